@@ -1,0 +1,43 @@
+"""Derivatives of a function written with `jax.numpy`, as traced programs."""
+
+from collections.abc import Callable
+
+from gramian_backend.jax_import import jax, jnp
+from gramian_backend.protocol import Array
+from gramian_backend.tracing import Traced, trace
+
+# A Hessian is built this many rows at a time: wide enough for fast matrix products, while the
+# function's intermediate arrays are held only this many times over, not n times.
+HESSIAN_BATCH = 256
+
+
+def value_and_gradient(function: Callable[[Array], Array], size: int) -> Traced:
+    """x → the sum of the function's values, and its gradient."""
+    return trace(jax.value_and_grad(_total(function)), size)
+
+
+def hessian(function: Callable[[Array], Array], size: int) -> Traced:
+    """x → the dense Hessian of the sum of the function's values."""
+
+    def rows(x: Array) -> Array:
+        _, product = jax.linearize(jax.grad(_total(function)), x)
+
+        def row(j: Array) -> Array:
+            return product(jax.nn.one_hot(j, size, dtype=x.dtype))
+
+        return jax.lax.map(row, jnp.arange(size), batch_size=min(size, HESSIAN_BATCH))
+
+    return trace(rows, size, warn=False)
+
+
+def hessian_diagonal(terms: Callable[[Array], Array], size: int) -> Traced:
+    """x → the second derivatives of terms of which the j-th depends on xⱼ alone, in O(n)."""
+
+    def diagonal(x: Array) -> Array:
+        return jax.jvp(jax.grad(_total(terms)), (x,), (jnp.ones_like(x),))[1]
+
+    return trace(diagonal, size, warn=False)
+
+
+def _total(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    return lambda x: jnp.sum(jnp.asarray(function(x), dtype=x.dtype))

@@ -1,0 +1,123 @@
+"""CuPy arrays on an NVIDIA GPU: cuBLAS for the Gram product, cuSOLVER for its factor."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import array_api_compat.cupy
+import cupy
+import cupyx
+import numpy as np
+from array_api_compat import is_cupy_array, is_jax_array
+from cupy import cublas
+from cupyx.scipy.linalg import solve_triangular
+
+from gramian_backend.generic import DenseMatrix, GenericBackend, to_numpy
+from gramian_backend.protocol import Array, Cholesky, Matrix
+from gramian_backend.trees import tree
+
+if TYPE_CHECKING:
+    from gramian_backend.tracing import Traced
+
+
+@tree
+class CublasMatrix(DenseMatrix):
+    """A CuPy array whose Gram product fills one triangle, at half the cost of `@`."""
+
+    def gram(self, weights: Array, out: Array | None = None) -> Array:
+        rows, _ = self.shape
+        out = self.backend.buffer(rows) if out is None else out
+        if self.data.size == 0:
+            return cupy.zeros_like(out)
+        weighted = self.data * cupy.sqrt(weights)
+        # syrk mishandles an operand that is not contiguous, and copies one in Fortran order.
+        trans, operand = ("T", weighted.T) if weighted.flags.f_contiguous else ("N", weighted)
+        return cublas.syrk(trans, cupy.ascontiguousarray(operand), out=out, lower=True)
+
+
+@dataclass(frozen=True, eq=False)
+class CusolverCholesky:
+    """A `Cholesky` held as Lᵀ in Fortran order, which `solve_triangular` takes without a copy."""
+
+    upper: Array
+    ok: Array
+
+    def solve(self, rhs: Array) -> Array:
+        if rhs.size == 0:
+            return rhs
+        halfway = solve_triangular(self.upper, rhs, trans="T")
+        return solve_triangular(self.upper, halfway, overwrite_b=True)
+
+    def whiten(self, rows: Array) -> Array:
+        return solve_triangular(self.upper, rows.T, trans="T").T if rows.size else rows
+
+
+@dataclass(frozen=True)
+class CupyBackend(GenericBackend):
+    """The backend for one CUDA device."""
+
+    xp: Any = array_api_compat.cupy
+
+    def __hash__(self) -> int:
+        return hash(self.device.id)  # A CuPy device can be compared, but not hashed.
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        with super().active(), cupy.cuda.Device(self.device.id):
+            yield
+
+    def asarray(self, data: Any) -> Array:
+        if is_jax_array(data) and all(device.platform == "gpu" for device in data.devices()):
+            data = cupy.from_dlpack(data)
+        with cupy.cuda.Device(self.device.id):
+            return cupy.asarray(data if is_cupy_array(data) else to_numpy(data), dtype=np.float64)
+
+    def _dense_matrix(self, data: Array) -> Matrix:
+        return CublasMatrix(self, cupy.ascontiguousarray(data))
+
+    def buffer(self, order: int) -> Array:
+        return cupy.zeros((order, order))
+
+    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+        out = self.buffer(shift.size) if out is None else out
+        cupy.copyto(out, matrix)
+        cupy.fill_diagonal(out, matrix.diagonal() + shift)
+        try:
+            # Without errstate, a matrix that is not positive definite goes unreported.
+            with cupyx.errstate(linalg="raise"):
+                lower = cupy.linalg.cholesky(out)
+        except np.linalg.LinAlgError:
+            return CusolverCholesky(out.T, cupy.asarray(False))
+        return CusolverCholesky(lower.T, cupy.isfinite(lower.diagonal()).all())
+
+    def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
+        totals = cupy.zeros(count)
+        cupy.add.at(totals, segments, values)  # Unlike bincount, it does not wait for the device.
+        return totals
+
+    def wrap_traced(self, traced: "Traced") -> Callable[[Array], Any]:
+        from gramian_backend.jax_import import jax
+
+        try:
+            gpus = {gpu.local_hardware_id: gpu for gpu in jax.local_devices(backend="gpu")}
+            gpu = gpus[self.device.id]
+        except (RuntimeError, KeyError):
+            _warn_of_host_autodiff()
+            return super().wrap_traced(traced)
+        return traced.on(
+            gpu,
+            send=lambda x: jax.numpy.from_dlpack(cupy.ascontiguousarray(x)),
+            receive=cupy.from_dlpack,
+        )
+
+
+@cache
+def _warn_of_host_autodiff() -> None:
+    warnings.warn(
+        "JAX cannot use this GPU, so derivatives are computed on the host and copied to it in "
+        "every iteration. Install Gramian's cuda12 or cuda13 extra, which brings JAX's plug-in.",
+        stacklevel=2,
+    )

@@ -1,0 +1,201 @@
+"""The backend in pure array API. The tuned backends override its kernels."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeVar
+
+import numpy as np
+import scipy.sparse
+from array_api_compat import array_namespace, is_cupy_array, is_jax_array, is_torch_array
+
+from gramian_backend.protocol import Array, Backend, Cholesky, Matrix
+from gramian_backend.trees import static, tree
+
+if TYPE_CHECKING:
+    from gramian_backend.tracing import Traced
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def to_numpy(data: Any) -> Any:
+    """Bring an array of any library to the host, keeping its type of entry."""
+    if is_cupy_array(data):
+        return data.get()
+    if is_torch_array(data):
+        return data.detach().cpu().numpy()
+    if isinstance(data, np.ndarray) or is_jax_array(data) or not hasattr(data, "to_device"):
+        return np.asarray(data)
+    host = array_namespace(data).__array_namespace_info__().default_device()
+    return np.from_dlpack(data.to_device(host))
+
+
+@tree
+class DenseMatrix:
+    """A `Matrix` held as one array of the backend."""
+
+    backend: Backend = static()
+    data: Array
+
+    is_sparse: ClassVar[bool] = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, columns = self.data.shape
+        return rows, columns
+
+    def matvec(self, x: Array) -> Array:
+        return self.data @ x
+
+    def rmatvec(self, y: Array) -> Array:
+        return y @ self.data
+
+    def gram(self, weights: Array, out: Array | None = None) -> Array:
+        return (self.data * weights) @ self.data.T
+
+    def transposed(self) -> Self:
+        return replace(self, data=self.data.T)
+
+    def scaled(self, rows: Array, columns: Array) -> Self:
+        data = self.data * columns
+        data *= rows[:, None]
+        return replace(self, data=data)
+
+    def absolute(self) -> Self:
+        return self._absolute
+
+    @cached_property
+    def _absolute(self) -> Self:
+        return replace(self, data=abs(self.data))
+
+    def counts(self) -> tuple[Array, Array]:
+        xp = self.backend.xp
+        nonzero = self.data != 0
+        rows, columns = (xp.count_nonzero(nonzero, axis=axis) for axis in (1, 0))
+        return xp.astype(rows, xp.float64), xp.astype(columns, xp.float64)
+
+    def dense(self) -> Array:
+        return self.data
+
+
+@tree
+class InverseCholesky:
+    """A `Cholesky` held as L⁻¹, because the array API has no triangular solve."""
+
+    inverse: Array
+    ok: Array
+
+    def solve(self, rhs: Array) -> Array:
+        return (self.inverse @ rhs) @ self.inverse
+
+    def whiten(self, rows: Array) -> Array:
+        return rows @ self.inverse.T
+
+
+@dataclass(frozen=True)
+class GenericBackend:
+    """A `Backend` for any array API namespace with float64 and the `linalg` extension.
+
+    Parameters
+    ----------
+    xp
+        The namespace, such as `array_api_strict`.
+    device
+        Where arrays are made; None is the namespace's default.
+    """
+
+    xp: Any
+    device: Any = None
+
+    keeps_sparse: ClassVar[bool] = False
+
+    @property
+    def name(self) -> str:
+        return str(self.xp.__name__).rpartition(".")[2]
+
+    def active(self) -> AbstractContextManager[object]:
+        return _float64_and_quiet()
+
+    def asarray(self, data: Any) -> Array:
+        xp = self.xp
+        if not self._owns(data):
+            data = np.asarray(to_numpy(data), dtype=np.float64)
+        return xp.astype(xp.asarray(data, device=self.device), xp.float64, copy=False)
+
+    def _owns(self, data: Any) -> bool:
+        return hasattr(data, "__dlpack__") and array_namespace(data) is self.xp
+
+    def to_host(self, array: Array) -> Any:
+        return to_numpy(array)
+
+    def matrix(self, data: Any) -> Matrix:
+        return self._dense_matrix(
+            self.asarray(data.toarray() if scipy.sparse.issparse(data) else data)
+        )
+
+    def _dense_matrix(self, data: Array) -> Matrix:
+        return DenseMatrix(self, data)
+
+    def buffer(self, order: int) -> Array | None:
+        return None
+
+    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+        xp = self.xp
+        identity = xp.eye(matrix.shape[0], dtype=xp.float64, device=self.device)
+        whole = xp.tril(matrix) + xp.tril(matrix, k=-1).T + identity * shift
+        # Inverting L loses accuracy to bad scaling, which substitution would not.
+        scale = 1 / xp.sqrt(xp.linalg.diagonal(whole))
+        try:
+            inverse = xp.linalg.inv(xp.linalg.cholesky(scale[:, None] * whole * scale)) * scale
+        except Exception:  # The standard does not say what a failed factorisation raises.
+            return InverseCholesky(identity, xp.asarray(False, device=self.device))
+        return InverseCholesky(inverse, xp.all(xp.isfinite(inverse)))
+
+    def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
+        xp = self.xp
+        members = xp.arange(count, dtype=segments.dtype, device=self.device)[:, None] == segments
+        return xp.sum(xp.where(members, values, 0.0), axis=1)
+
+    def compile(self, function: Callable[P, T]) -> Callable[P, T]:
+        return function
+
+    def cond(self, predicate: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+        return if_true() if predicate else if_false()
+
+    def while_loop(
+        self, unfinished: Callable[[T], Array], advance: Callable[[T], T], state: T
+    ) -> T:
+        while unfinished(state):
+            state = advance(state)
+        return state
+
+    def map(self, function: Callable[[Array], Array], items: Array) -> Array:
+        return self.xp.stack([function(items[k, ...]) for k in range(items.shape[0])])
+
+    def wrap_traced(self, traced: "Traced") -> Callable[[Array], Any]:
+        from gramian_backend.jax_import import jax
+
+        return traced.on(jax.devices("cpu")[0], send=self.to_host, receive=self.asarray)
+
+    def wrap_plain(
+        self, function: Callable[[Array], Any], size: int, shape: tuple[int, ...]
+    ) -> Callable[[Array], Array]:
+        # Copies both ways: the function may write to its argument, or reuse its result.
+        def call(x: Array) -> Array:
+            value = self.asarray(function(self.xp.asarray(x, copy=True)))
+            return self.xp.asarray(self.xp.reshape(value, shape), copy=True)
+
+        return call
+
+
+@contextmanager
+def _float64_and_quiet() -> Iterator[None]:
+    with ExitStack() as stack:
+        # Masked entries and rejected trial points overflow by design; results are checked instead.
+        stack.enter_context(np.errstate(all="ignore"))
+        if (jax := sys.modules.get("jax")) is not None:
+            stack.enter_context(jax.enable_x64(True))
+        yield

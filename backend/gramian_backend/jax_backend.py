@@ -1,0 +1,123 @@
+"""JAX arrays on JAX's default device, with each step compiled whole by XLA."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, ParamSpec, Self, TypeVar, cast
+
+import numpy as np
+
+from gramian_backend.generic import DenseMatrix, GenericBackend, to_numpy
+from gramian_backend.host_call import HostCall, raise_pending
+from gramian_backend.jax_import import jax, jnp
+from gramian_backend.protocol import Array, Cholesky, Matrix
+from gramian_backend.tracing import Traced, trace
+from gramian_backend.trees import tree
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+# XLA has no syrk. Multiplying bands of rows up to the diagonal does 5/8 of the full product's work.
+GRAM_BANDS = 4
+# Below this order, one product is faster than several.
+BANDED_FROM = 512
+
+
+@tree
+class XlaMatrix(DenseMatrix):
+    """A JAX array whose Gram product skips most of the upper triangle."""
+
+    def gram(self, weights: Array, out: Array | None = None) -> Array:
+        A, rows = self.data, self.shape[0]
+        if rows < BANDED_FROM:
+            return super().gram(weights)
+        edges = [rows * band // GRAM_BANDS for band in range(GRAM_BANDS + 1)]
+        bands = [
+            jnp.pad((A[first:last] * weights) @ A[:last].T, ((0, 0), (0, rows - last)))
+            for first, last in itertools.pairwise(edges)
+        ]
+        return jnp.concat(bands)
+
+    def absolute(self) -> Self:
+        return replace(
+            self, data=abs(self.data)
+        )  # Never cached: a tracer must not outlive its trace.
+
+
+@tree
+class XlaCholesky:
+    """A `Cholesky` held as its lower triangle."""
+
+    lower: Array
+    ok: Array
+
+    def solve(self, rhs: Array) -> Array:
+        return jax.scipy.linalg.cho_solve((self.lower, True), rhs)
+
+    def whiten(self, rows: Array) -> Array:
+        return jax.scipy.linalg.solve_triangular(self.lower, rows.T, lower=True).T
+
+
+@dataclass(frozen=True)
+class JaxBackend(GenericBackend):
+    """The backend whose arrays may be tracers."""
+
+    xp: Any = jnp
+
+    @property
+    def name(self) -> str:
+        return "jax"
+
+    def asarray(self, data: Any) -> Array:
+        if not isinstance(data, jax.Array):
+            # A new view, because JAX may remember the user's array in float32 (see `tracing`).
+            data = np.asarray(to_numpy(data), dtype=np.float64).view()
+        with jax.enable_x64(True):
+            return jnp.asarray(data, dtype=jnp.float64, device=self.device)
+
+    def to_host(self, array: Array) -> Any:
+        values = np.array(array)
+        raise_pending()
+        return values
+
+    def _dense_matrix(self, data: Array) -> Matrix:
+        return XlaMatrix(self, data)
+
+    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+        lower = jax.lax.linalg.cholesky(matrix + jnp.diag(shift), symmetrize_input=False)
+        return XlaCholesky(lower, jnp.all(jnp.isfinite(jnp.diagonal(lower))))
+
+    def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
+        return jax.ops.segment_sum(values, segments, num_segments=count)
+
+    def compile(self, function: Callable[P, T]) -> Callable[P, T]:
+        return cast(Callable[P, T], _jit(function))
+
+    def cond(self, predicate: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+        return cast(T, jax.lax.cond(predicate, if_true, if_false))
+
+    def while_loop(
+        self, unfinished: Callable[[T], Array], advance: Callable[[T], T], state: T
+    ) -> T:
+        return jax.lax.while_loop(unfinished, advance, state)
+
+    def map(self, function: Callable[[Array], Array], items: Array) -> Array:
+        return jax.lax.map(function, items)
+
+    def wrap_traced(self, traced: Traced) -> Callable[[Array], Any]:
+        return Traced(traced.program, jax.device_put(traced.constants, self.device))
+
+    def wrap_plain(
+        self, function: Callable[[Array], Any], size: int, shape: tuple[int, ...]
+    ) -> Callable[[Array], Array]:
+        try:
+            traced = trace(lambda x: jnp.asarray(function(x), dtype=x.dtype).reshape(shape), size)
+        except Exception:  # Whatever stopped the trace, the function may run on real numbers.
+            return HostCall.of(function, shape)
+        return self.wrap_traced(traced)
+
+
+@cache
+def _jit(function: Callable[..., Any]) -> Any:
+    return jax.jit(function)

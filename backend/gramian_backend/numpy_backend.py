@@ -1,0 +1,168 @@
+"""NumPy arrays, with every product on SciPy's BLAS.
+
+NumPy and SciPy each ship an OpenBLAS with its own pool of spinning threads, and a loop that
+alternates between them runs half again as long. So nothing here uses `@` on dense arrays.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import blas, lapack
+
+from gramian_backend.generic import DenseMatrix, GenericBackend, to_numpy
+from gramian_backend.protocol import Array, Cholesky, Matrix
+from gramian_backend.trees import tree
+
+# Weighted columns go to syrk in panels this wide, so the workspace is never a copy of A.
+PANEL_COLUMNS = 512
+# Above this share of nonzeros, dense BLAS beats every sparse kernel.
+DENSE_SHARE = 0.25
+
+
+@tree
+class BlasMatrix(DenseMatrix):
+    """A contiguous array in either order. BLAS sees a C-ordered one as its transpose."""
+
+    def matvec(self, x: Array) -> Array:
+        return _gemv(self.data, x)
+
+    def rmatvec(self, y: Array) -> Array:
+        return _gemv(self.data.T, y)
+
+    def gram(self, weights: Array, out: Array | None = None) -> Array:
+        rows, columns = self.shape
+        out = np.empty((rows, rows), order="F") if out is None else out
+        if self.data.size == 0:
+            out.fill(0.0)
+            return out
+        roots = np.sqrt(weights)
+        by_rows = not self.data.flags.f_contiguous
+        for first in range(0, columns, PANEL_COLUMNS):
+            span = slice(first, first + PANEL_COLUMNS)
+            panel = self._panel[: rows * roots[span].size]
+            panel = panel.reshape((rows, -1), order="C" if by_rows else "F")
+            np.multiply(self.data[:, span], roots[span], out=panel)
+            operand = panel.T if by_rows else panel
+            out = blas.dsyrk(
+                1.0, operand, beta=float(first > 0), c=out, trans=by_rows, lower=1, overwrite_c=1
+            )
+        return out
+
+    @cached_property
+    def _panel(self) -> Array:
+        rows, columns = self.shape
+        return np.empty(rows * min(columns, PANEL_COLUMNS))
+
+
+def _gemv(matrix: Array, vector: Array) -> Array:
+    if matrix.size == 0:
+        return np.zeros(matrix.shape[0])
+    if matrix.flags.f_contiguous:
+        return blas.dgemv(1.0, matrix, vector)
+    return blas.dgemv(1.0, matrix.T, vector, trans=1)
+
+
+@dataclass(frozen=True, eq=False)
+class SparseMatrix:
+    """A `Matrix` held as a SciPy CSR array."""
+
+    data: Any
+
+    is_sparse: ClassVar[bool] = True
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, columns = self.data.shape
+        return rows, columns
+
+    @cached_property
+    def _transpose(self) -> Any:
+        return self.data.T.tocsr()
+
+    def matvec(self, x: Array) -> Array:
+        return self.data @ x
+
+    def rmatvec(self, y: Array) -> Array:
+        return self._transpose @ y
+
+    def gram(self, weights: Array, out: Array | None = None) -> Array:
+        product = self.scaled(np.ones(self.shape[0]), weights).data @ self._transpose
+        # CSR writes rows; the product is symmetric, so they can be the buffer's columns.
+        return product.toarray(out=None if out is None else out.T).T
+
+    def transposed(self) -> Self:
+        return type(self)(self._transpose)
+
+    def scaled(self, rows: Array, columns: Array) -> Self:
+        A = self.data
+        entries = A.data * columns[A.indices] * np.repeat(rows, np.diff(A.indptr))
+        return type(self)(scipy.sparse.csr_array((entries, A.indices, A.indptr), shape=A.shape))
+
+    def absolute(self) -> Self:
+        return self._absolute
+
+    @cached_property
+    def _absolute(self) -> Self:
+        return type(self)(abs(self.data))
+
+    def counts(self) -> tuple[Array, Array]:
+        pattern = (self.data != 0).astype(np.float64)
+        return pattern.sum(axis=1), pattern.sum(axis=0)
+
+    def dense(self) -> Array:
+        return self.data.toarray()
+
+
+@dataclass(frozen=True, eq=False)
+class LapackCholesky:
+    """A `Cholesky` in the lower triangle of a Fortran-ordered array."""
+
+    lower: Array
+    ok: Array
+
+    def solve(self, rhs: Array) -> Array:
+        if rhs.size == 0:
+            return rhs
+        # For one vector, two trsv calls are several times faster than potrs.
+        halfway = blas.dtrsv(self.lower, rhs, lower=1)
+        return blas.dtrsv(self.lower, halfway, lower=1, trans=1, overwrite_x=1)
+
+    def whiten(self, rows: Array) -> Array:
+        return blas.dtrsm(1.0, self.lower, rows.T, lower=1).T if rows.size else rows
+
+
+@dataclass(frozen=True)
+class NumpyBackend(GenericBackend):
+    """The CPU backend, and the only one that keeps sparse data sparse."""
+
+    xp: Any = np
+
+    keeps_sparse: ClassVar[bool] = True
+
+    def asarray(self, data: Any) -> Array:
+        return np.asarray(to_numpy(data), dtype=np.float64)
+
+    def matrix(self, data: Any) -> Matrix:
+        if scipy.sparse.issparse(data) and data.nnz <= DENSE_SHARE * data.shape[0] * data.shape[1]:
+            return SparseMatrix(scipy.sparse.csr_array(data, dtype=np.float64))
+        return super().matrix(data)
+
+    def _dense_matrix(self, data: Array) -> Matrix:
+        return BlasMatrix(self, data if data.flags.forc else np.ascontiguousarray(data))
+
+    def buffer(self, order: int) -> Array:
+        return np.zeros((order, order), order="F")
+
+    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+        out = self.buffer(shift.size) if out is None else out
+        np.copyto(out, matrix)
+        np.fill_diagonal(out, matrix.diagonal() + shift)
+        lower, info = lapack.dpotrf(out, lower=1, clean=0, overwrite_a=1)
+        # OpenBLAS lets NaN through without setting info.
+        return LapackCholesky(lower, np.isfinite(lower.diagonal()).all() & (info == 0))
+
+    def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
+        return np.bincount(segments, weights=values, minlength=count)

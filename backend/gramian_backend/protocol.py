@@ -1,0 +1,139 @@
+"""What a backend provides: an array namespace, and only what the array API lacks."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ParamSpec,
+    Protocol,
+    Self,
+    TypeAlias,
+    TypeVar,
+    runtime_checkable,
+)
+
+if TYPE_CHECKING:
+    from gramian_backend.tracing import Traced
+
+Array: TypeAlias = Any
+"""An array of any library that follows the array API, or a JAX tracer."""
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Matrix(Protocol):
+    """A float64 matrix A, dense or sparse, that lives on a backend."""
+
+    @property
+    def data(self) -> Any:
+        """The library's own array, or a SciPy CSR array if `is_sparse`."""
+
+    @property
+    def is_sparse(self) -> bool: ...
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    def matvec(self, x: Array) -> Array:
+        """A x."""
+
+    def rmatvec(self, y: Array) -> Array:
+        """Aᵀ y."""
+
+    def gram(self, weights: Array, out: Array | None = None) -> Array:
+        """A·diag(weights)·Aᵀ for weights ≥ 0, dense. Only its lower triangle is meaningful.
+
+        `out` is a `Backend.buffer` that the result may be written to.
+        """
+
+    def transposed(self) -> Self: ...
+
+    def scaled(self, rows: Array, columns: Array) -> Self:
+        """diag(rows)·A·diag(columns)."""
+
+    def absolute(self) -> Self:
+        """The magnitudes of the entries. Asking again costs nothing."""
+
+    def counts(self) -> tuple[Array, Array]:
+        """The number of nonzeros in each row and in each column, as floats."""
+
+    def dense(self) -> Array: ...
+
+
+class Cholesky(Protocol):
+    """A factor L Lᵀ. It is valid until its buffer is used again."""
+
+    @property
+    def ok(self) -> Array:
+        """False if the matrix was not positive definite; solves then return nonsense."""
+
+    def solve(self, rhs: Array) -> Array:
+        """(L Lᵀ)⁻¹ rhs, for a vector."""
+
+    def whiten(self, rows: Array) -> Array:
+        """rows·L⁻ᵀ, for a matrix: its Gram product is rows·(L Lᵀ)⁻¹·rowsᵀ."""
+
+
+@runtime_checkable
+class Backend(Protocol):
+    """Where arrays live and how the heavy kernels run. Subclass `GenericBackend` to write one."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def xp(self) -> Any:
+        """The array API namespace."""
+
+    @property
+    def device(self) -> Any:
+        """What to pass as `device=` when making an array."""
+
+    @property
+    def keeps_sparse(self) -> bool:
+        """Whether `matrix` can leave a SciPy sparse matrix sparse."""
+
+    def active(self) -> AbstractContextManager[object]:
+        """The context in which all work runs: float64 on, floating-point warnings off."""
+
+    def asarray(self, data: Any) -> Array:
+        """Dense data of any library as float64 on this device. It may share memory."""
+
+    def to_host(self, array: Array) -> Any:
+        """A NumPy array. This waits for the device."""
+
+    def matrix(self, data: Any) -> Matrix:
+        """A dense or SciPy sparse matrix as an operator on this device."""
+
+    def buffer(self, order: int) -> Array | None:
+        """Square workspace for `gram` and `cholesky`; None where arrays cannot be reused."""
+
+    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+        """Factor matrix + diag(shift) from its lower triangle, leaving `matrix` as it is."""
+
+    def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
+        """Entry k of the result sums the values whose integer segment is k."""
+
+    def compile(self, function: Callable[P, T]) -> Callable[P, T]:
+        """A pure function of trees, compiled once for each shape where the backend compiles."""
+
+    def cond(self, predicate: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
+        """Run one of two branches, whose results have the same shapes."""
+
+    def while_loop(
+        self, unfinished: Callable[[T], Array], advance: Callable[[T], T], state: T
+    ) -> T:
+        """Advance the state while it is unfinished. Each test is one read from the device."""
+
+    def map(self, function: Callable[[Array], Array], items: Array) -> Array:
+        """Stack the function's result for each item along the first axis."""
+
+    def wrap_traced(self, traced: "Traced") -> Callable[[Array], Any]:
+        """Make a program that JAX traced take and return this backend's arrays."""
+
+    def wrap_plain(
+        self, function: Callable[[Array], Any], size: int, shape: tuple[int, ...]
+    ) -> Callable[[Array], Array]:
+        """Make a Python function from a vector of `size` to an array of `shape` usable in a step."""

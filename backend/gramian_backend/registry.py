@@ -1,0 +1,83 @@
+"""Finding a backend by name or from an array, and saying why one cannot run."""
+
+from collections.abc import Callable
+from typing import Any
+
+from array_api_compat import array_namespace, device, is_cupy_array, is_jax_array, is_numpy_array
+
+from gramian_backend.errors import BackendUnavailable
+from gramian_backend.generic import GenericBackend
+from gramian_backend.numpy_backend import NumpyBackend
+from gramian_backend.protocol import Backend
+
+_INSTALL_CUDA = (
+    'run pip install ".[cuda12]" or ".[cuda13]" in a clone of Gramian, to match the CUDA version '
+    "that nvidia-smi shows"
+)
+
+
+def _load_jax(on: Any = None) -> Backend:
+    try:
+        from gramian_backend.jax_backend import JaxBackend
+        from gramian_backend.jax_import import jax
+    except ImportError as error:
+        raise BackendUnavailable(
+            f"The jax backend needs JAX, which did not import ({error}). Run pip install jax."
+        ) from error
+    try:
+        jax.devices()
+    except RuntimeError as error:
+        raise BackendUnavailable(
+            f"JAX found no device ({error}). Unset JAX_PLATFORMS, or {_INSTALL_CUDA}."
+        ) from error
+    return JaxBackend(device=on)
+
+
+def _load_cupy(on: Any = None) -> Backend:
+    try:
+        import cupy
+    except ImportError as error:
+        raise BackendUnavailable(
+            f"The cupy backend needs CuPy and an NVIDIA GPU. To install CuPy, {_INSTALL_CUDA}."
+        ) from error
+    try:
+        found = cupy.is_available()
+    except RuntimeError:  # Some driver faults are raised instead of reported.
+        found = False
+    if not found:
+        raise BackendUnavailable(
+            "CuPy is installed but finds no NVIDIA GPU. Install the NVIDIA driver, check that "
+            f"nvidia-smi lists a device, and {_INSTALL_CUDA}. Or choose the numpy backend."
+        )
+    try:
+        from gramian_backend.cupy_backend import CupyBackend
+    except ImportError as error:
+        raise BackendUnavailable(
+            f"CuPy cannot load the CUDA libraries ({error}). To install them, {_INSTALL_CUDA}."
+        ) from error
+    return CupyBackend(device=cupy.cuda.Device() if on is None else on)
+
+
+_LOADERS: dict[str, Callable[[], Backend]] = {
+    "numpy": NumpyBackend,
+    "jax": _load_jax,
+    "cupy": _load_cupy,
+}
+
+BACKEND_NAMES = tuple(_LOADERS)
+
+
+def get_backend(name: str) -> Backend:
+    """The backend with one of `BACKEND_NAMES`. Raises `BackendUnavailable` if it cannot run."""
+    return _LOADERS[name]()
+
+
+def backend_of(data: Any) -> Backend:
+    """The backend on which an array lives; NumPy for anything that is not an array."""
+    if is_jax_array(data):
+        return _load_jax()
+    if is_cupy_array(data):
+        return _load_cupy(data.device)
+    if is_numpy_array(data) or not hasattr(data, "__dlpack__"):
+        return NumpyBackend()
+    return GenericBackend(array_namespace(data), device(data))

@@ -1,0 +1,46 @@
+"""LDLᵀ of a sparse quasi-definite matrix, on the host."""
+
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse
+
+from gramian_backend.protocol import Array
+
+
+class SparseLDL:
+    """Orders one sparsity pattern once, then factors any values on it without pivoting.
+
+    Parameters
+    ----------
+    upper
+        The upper triangle as CSC, with sorted indices and every diagonal entry stored.
+    """
+
+    def __init__(self, upper: Any) -> None:
+        # Ordering comes only with a factorisation. That of the identity cannot fail.
+        columns = np.repeat(np.arange(upper.shape[1]), np.diff(upper.indptr))
+        identity = (upper.indices == columns).astype(np.float64)
+        self._matrix = scipy.sparse.csc_matrix((identity, upper.indices, upper.indptr), upper.shape)
+        self._solver = qdldl.Solver(self._matrix, upper=True)
+
+    def operations(self) -> float:
+        """The floating-point operations in one factorisation."""
+        lower, _, _ = self._solver.factors()
+        return float(np.sum(np.diff(lower.tocsc().indptr).astype(np.float64) ** 2))
+
+    def factor(self, values: Array) -> Array:
+        """Factor these values of the pattern, and return each row's pivot.
+
+        A factorisation that broke down shows as a pivot that is zero or has the wrong sign.
+        """
+        self._matrix.data[:] = values
+        self._solver.update(self._matrix, upper=True)
+        _, pivots, order = self._solver.factors()
+        by_row = np.empty_like(pivots)
+        by_row[order] = pivots
+        return by_row
+
+    def solve(self, rhs: Array) -> Array:
+        return self._solver.solve(rhs)

@@ -1,0 +1,140 @@
+"""Turning a user's function into a JAX program that is never stale and never 32-bit.
+
+JAX caches by the identity of Python objects, in two ways that give wrong answers:
+
+- `jax.jit` keys on the function, so it misses a change to an array that the function closes over.
+  Here a function is traced anew in every solve, its constants become arguments, and compiled code
+  is shared between solves only when the programs' texts are the same.
+- A NumPy array that enters a trace gets one typed view, reused in either precision for as long as
+  anything holds it. A live 32-bit view rounds our data; a live 64-bit view crashes the user's own
+  32-bit code. So constants are copied, and no view outlives the trace.
+"""
+
+import gc
+import hashlib
+import re
+import warnings
+import weakref
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from gramian_backend.jax_import import jax
+from gramian_backend.protocol import Array
+from gramian_backend.trees import static, tree
+
+# Compiled programs that stay in memory for later solves.
+PROGRAMS_KEPT = 64
+
+_LOW_PRECISION = re.compile(r"[<x](b?f16|f32)>")
+
+
+@dataclass(frozen=True)
+class Program:
+    """A traced function of (constants, x). Two programs are equal when their texts are."""
+
+    fingerprint: object
+    evaluate: Callable[[Any, Array], Any] = field(compare=False)
+
+    @cached_property
+    def compiled(self) -> Callable[[Any, Array], Any]:
+        return jax.jit(self.evaluate)
+
+
+@tree
+class Traced:
+    """A program together with the constants that its function closed over."""
+
+    program: Program = static()
+    constants: tuple[Array, ...]
+
+    def __call__(self, x: Array) -> Any:
+        return self.program.compiled(self.constants, x)
+
+    def on(
+        self, device: Any, send: Callable[[Array], Any], receive: Callable[[Any], Array]
+    ) -> Callable[[Array], Any]:
+        """Run on a JAX device for another library, whose arrays `send` and `receive` convert."""
+        placed = replace(self, constants=jax.device_put(self.constants, device))
+
+        def call(x: Array) -> Any:
+            with jax.enable_x64(True):
+                return jax.tree.map(receive, placed(jax.device_put(send(x), device)))
+
+        return call
+
+
+def trace(function: Callable[[Array], Any], size: int, *, warn: bool = True) -> Traced:
+    """Trace a function of a float64 vector of `size`, as it is at this moment.
+
+    With `warn`, float32 values in it draw a warning.
+    """
+    with jax.enable_x64(True):
+        evaluate, constants, views, nested = _trace_once(function, size)
+        if nested or _any_alive(views):
+            # JAX's caches hold some of the constants: they may be stale or rounded.
+            del evaluate
+            if _any_alive(views):
+                jax.clear_caches()
+                gc.collect()
+            with jax.disable_jit():
+                evaluate, constants, _, _ = _trace_once(function, size)
+        text = jax.jit(evaluate, keep_unused=True).lower(constants, _vector(size)).as_text()
+    if warn and _LOW_PRECISION.search(text):
+        warnings.warn(
+            "The objective holds float32 values, which are exact to 7 digits only. Build its "
+            "constants in float64: with NumPy, or with jax.numpy under jax.enable_x64(True).",
+            stacklevel=2,
+        )
+    # The text does not say which Python function a callback runs.
+    fingerprint = object() if "callback" in text else hashlib.sha256(text.encode()).digest()
+    return Traced(_first_seen(Program(fingerprint, evaluate)), constants)
+
+
+def _trace_once(
+    function: Callable[[Array], Any], size: int
+) -> tuple[Callable[[Any, Array], Any], tuple[Array, ...], list[weakref.ref[Any]], bool]:
+    """The program, copies of its constants, JAX's views of them, and whether a jit hides any."""
+    closed, shapes = jax.make_jaxpr(lambda x: function(x), return_shape=True)(_vector(size))
+    jaxpr, structure = closed.jaxpr, jax.tree.structure(shapes)
+
+    def evaluate(constants: Any, x: Array) -> Any:
+        return jax.tree.unflatten(structure, jax.core.eval_jaxpr(jaxpr, constants, x))
+
+    hidden = list(_nested_constants(jaxpr))
+    views = [
+        weakref.ref(each) for each in (*closed.consts, *hidden) if isinstance(each, np.ndarray)
+    ]
+    constants = tuple(
+        jax.device_put(np.array(each)) if isinstance(each, np.ndarray) else each
+        for each in closed.consts
+    )
+    return evaluate, constants, views, bool(hidden)
+
+
+def _nested_constants(jaxpr: Any) -> Iterator[Any]:
+    for equation in jaxpr.eqns:
+        for parameter in jax.tree.leaves(list(equation.params.values())):
+            if isinstance(parameter, jax.extend.core.ClosedJaxpr):
+                yield from parameter.consts
+                yield from _nested_constants(parameter.jaxpr)
+            elif isinstance(parameter, jax.extend.core.Jaxpr):
+                yield from _nested_constants(parameter)
+
+
+def _any_alive(views: list[weakref.ref[Any]]) -> bool:
+    if any(view() is not None for view in views):
+        gc.collect()
+    return any(view() is not None for view in views)
+
+
+@lru_cache(maxsize=PROGRAMS_KEPT)
+def _first_seen(program: Program) -> Program:
+    return program
+
+
+def _vector(size: int) -> Any:
+    return jax.ShapeDtypeStruct((size,), np.float64)

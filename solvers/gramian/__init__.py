@@ -1,0 +1,25 @@
+"""Gramian minimises a convex function under linear constraints, on NumPy, CuPy or JAX."""
+
+from gramian.errors import FormatError, InputError
+from gramian.objectives import Entropy, Linear, Quadratic, Separable, Smooth
+from gramian.problem import Problem
+from gramian.result import Interrupted, Record, Result, Status
+from gramian_backend import BackendUnavailable
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BackendUnavailable",
+    "Entropy",
+    "FormatError",
+    "InputError",
+    "Interrupted",
+    "Linear",
+    "Problem",
+    "Quadratic",
+    "Record",
+    "Result",
+    "Separable",
+    "Smooth",
+    "Status",
+]

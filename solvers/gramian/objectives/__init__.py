@@ -1,0 +1,19 @@
+"""The kinds of objective, one in each file."""
+
+from typing import Any
+
+from gramian.objectives.base import Objective
+from gramian.objectives.entropy import Entropy
+from gramian.objectives.linear import Linear
+from gramian.objectives.quadratic import Quadratic
+from gramian.objectives.separable import Separable
+from gramian.objectives.smooth import Smooth
+
+__all__ = ["Entropy", "Linear", "Objective", "Quadratic", "Separable", "Smooth", "as_objective"]
+
+
+def as_objective(objective: Any) -> Objective:
+    """An objective as it is, a function as a `Smooth`, and a vector as a `Linear`."""
+    if isinstance(objective, Objective):
+        return objective
+    return Smooth(objective) if callable(objective) else Linear(objective)

@@ -1,0 +1,101 @@
+"""An `Objective` is what the user states. A `Function` is that objective on a backend."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from gramian.inputs import Vector
+from gramian.objectives.box import Box
+from gramian.objectives.hessians import Hessian, LowRank, Structure
+from gramian_backend import Array, Backend, static, tree
+
+
+class Function(ABC):
+    """A function in array-API operations. Each subclass is a tree, so a step can be compiled."""
+
+    backend: Backend
+
+    degree: ClassVar[int | None] = None
+    """1 if linear and 2 if quadratic, in which cases Newton's model of it is exact."""
+
+    @property
+    @abstractmethod
+    def structure(self) -> Structure: ...
+
+    @property
+    def known_convex(self) -> bool:
+        """False if convexity is only the user's word, to be checked along the way."""
+        return True
+
+    @abstractmethod
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        """The value and the gradient."""
+
+    @abstractmethod
+    def hessian(self, x: Array) -> Hessian: ...
+
+    def gradient_terms(self, x: Array, gradient: Array) -> Array:
+        """The total size of the terms in each entry of the gradient, which sets its rounding."""
+        return abs(gradient)
+
+    def conjugate_drop(self, x: Array, z: Array, box: Box) -> Array | None:
+        """How far f(x) − (∇f(x) − z)ᵀx is above its least value in the box, for each variable.
+
+        None, or an entry that is not finite, leaves the dual bound to linearisation.
+        """
+        return None
+
+    def rescaled(self, scale: Array, shift: Array, weight: Array) -> "Function":
+        """u → weight·f(shift + scale·u). A variable whose scale is zero drops out."""
+        return Rescaled(self, scale, shift, weight, self.backend)
+
+
+@tree
+class Rescaled(Function):
+    """Any function after a change of variables."""
+
+    inner: Function
+    scale: Array
+    shift: Array
+    weight: Array
+    backend: Backend = static()
+
+    @property
+    def structure(self) -> Structure:
+        return self.inner.structure
+
+    @property
+    def known_convex(self) -> bool:
+        return self.inner.known_convex
+
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        value, gradient = self.inner.evaluate(self.shift + self.scale * x)
+        # The slope may be infinite where a variable is fixed.
+        gradient = self.backend.xp.where(self.scale == 0, 0.0, self.scale * gradient)
+        return self.weight * value, self.weight * gradient
+
+    def hessian(self, x: Array) -> Hessian:
+        H = self.inner.hessian(self.shift + self.scale * x)
+        if isinstance(H, LowRank):
+            U = H.U.scaled(self.backend.xp.ones_like(H.weights), self.scale)
+            return LowRank(self.weight * self.scale**2 * H.entries, U, self.weight * H.weights)
+        return H.scaled(self.weight * self.scale, self.scale)
+
+
+class Objective(ABC):
+    """The base of Gramian's objectives."""
+
+    @property
+    def size(self) -> int | None:
+        """The number of variables, if the objective's own data gives it."""
+        return None
+
+    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:  # noqa: B027
+        """Raise InputError if the objective cannot be optimised in this sense, in these bounds."""
+
+    def domain(self, bounds: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
+        """The bounds, cut to where the objective is defined."""
+        return bounds
+
+    @abstractmethod
+    def load(self, box: Box) -> Function:
+        """Move to the box's backend. Every solve does this anew."""

@@ -1,0 +1,55 @@
+"""cᵀx + offset."""
+
+from typing import Any, ClassVar
+
+from gramian import inputs
+from gramian.objectives.base import Function, Objective
+from gramian.objectives.box import Box
+from gramian.objectives.hessians import Diagonal, Hessian, Structure
+from gramian_backend import Array, Backend, static, tree
+
+
+class Linear(Objective):
+    """cᵀx + offset. A plain vector as an objective means the same.
+
+    Examples
+    --------
+    >>> import gramian as gm
+    >>> round(gm.solve(gm.Problem(gm.Linear([1, -2], offset=10), bounds=(1, 4))).fun, 6)
+    3.0
+    """
+
+    def __init__(self, c: Any, offset: float = 0) -> None:
+        self.c = inputs.as_vector("c", c)
+        self.offset = inputs.as_scalar("offset", offset)
+
+    @property
+    def size(self) -> int:
+        return self.c.size
+
+    def load(self, box: Box) -> Function:
+        backend = box.backend
+        return LinearFunction(backend.asarray(self.c), backend.asarray(self.offset), backend)
+
+
+@tree
+class LinearFunction(Function):
+    c: Array
+    offset: Array
+    backend: Backend = static()
+
+    degree: ClassVar[int] = 1
+
+    @property
+    def structure(self) -> Structure:
+        return Structure.DIAGONAL
+
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        return self.backend.xp.sum(self.c * x) + self.offset, self.c
+
+    def hessian(self, x: Array) -> Hessian:
+        return Diagonal(self.backend.xp.zeros_like(x))
+
+    def rescaled(self, scale: Array, shift: Array, weight: Array) -> Function:
+        value, _ = self.evaluate(shift)
+        return LinearFunction(weight * scale * self.c, weight * value, self.backend)

@@ -1,0 +1,129 @@
+"""½xᵀPx + cᵀx + offset."""
+
+from typing import Any, ClassVar
+
+import scipy.sparse
+
+from gramian import inputs
+from gramian.errors import InputError
+from gramian.inputs import Axis, Vector
+from gramian.objectives import convexity
+from gramian.objectives.base import Function, Objective
+from gramian.objectives.box import Box
+from gramian.objectives.hessians import Diagonal, Hessian, Structure
+from gramian_backend import Array, Backend, Matrix, backend_of, static, tree
+
+# Triangles that were rounded apart may differ by this share of the largest entry.
+ASYMMETRY = 1e-5
+
+
+class Quadratic(Objective):
+    """½xᵀPx + cᵀx + offset.
+
+    Parameters
+    ----------
+    P
+        The whole symmetric matrix, dense or sparse. It must be positive semidefinite, or negative
+        semidefinite to maximise; an eigenvalue may miss that by 1e-5 times the largest.
+    c, offset
+        Zero by default.
+
+    Examples
+    --------
+    >>> import gramian as gm
+    >>> problem = gm.Problem(gm.Quadratic([[2, 0], [0, 2]]), [[1, 1]], [2], bounds=None)
+    >>> round(gm.solve(problem).fun, 6)
+    2.0
+    """
+
+    def __init__(self, P: Any, c: Any = None, offset: float = 0) -> None:
+        self.P = _symmetric(inputs.as_matrix("P", P))
+        self.c = inputs.as_vector("c", 0 if c is None else c, Axis("column", self.size))
+        self.offset = inputs.as_scalar("offset", offset)
+
+    @property
+    def size(self) -> int:
+        return int(self.P.shape[0])
+
+    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
+        if not convexity.is_semidefinite(self.P, sign=-1.0 if maximize else 1.0):
+            shape, sign = ("concave", "positive") if maximize else ("convex", "negative")
+            raise InputError(
+                f"P has a {sign} eigenvalue, so the objective is not {shape}. Gramian minimises "
+                "convex objectives and maximises concave ones; check the signs in P."
+            )
+
+    def load(self, box: Box) -> Function:
+        backend = box.backend
+        diagonal = _diagonal_or_none(self.P)
+        P = backend.matrix(self.P) if diagonal is None else Diagonal(backend.asarray(diagonal))
+        return QuadraticFunction(P, backend.asarray(self.c), backend.asarray(self.offset), backend)
+
+
+def _symmetric(P: Any) -> Any:
+    if P.shape[0] != P.shape[1] or P.shape[0] == 0:
+        raise InputError(f"P: expected a square matrix, got shape {tuple(P.shape)}.")
+    home = backend_of(P)
+    with home.active():
+        sparse = scipy.sparse.issparse(P)
+        whole = P if sparse else home.asarray(P)
+        skew = abs(whole - whole.T)
+        worst, largest = (
+            each.max() if sparse else home.xp.max(each) for each in (skew, abs(whole))
+        )
+        if worst == 0:
+            return P
+        if worst <= ASYMMETRY * largest:
+            return (whole + whole.T) / 2
+        i, j = divmod(int(skew.argmax() if sparse else home.xp.argmax(skew)), P.shape[0])
+        raise InputError(
+            f"P is not symmetric: P[{i}, {j}] = {float(whole[i, j])} but P[{j}, {i}] = "
+            f"{float(whole[j, i])}. Pass the whole matrix, not one triangle."
+        )
+
+
+def _diagonal_or_none(P: Any) -> Array | None:
+    if scipy.sparse.issparse(P):
+        diagonal = P.diagonal()
+        return diagonal if P.count_nonzero() == (diagonal != 0).sum() else None
+    xp = backend_of(P).xp
+    diagonal = xp.linalg.diagonal(P)
+    return diagonal if xp.count_nonzero(P) == xp.count_nonzero(diagonal) else None
+
+
+@tree
+class QuadraticFunction(Function):
+    P: Diagonal | Matrix
+    c: Array
+    offset: Array
+    backend: Backend = static()
+
+    degree: ClassVar[int] = 2
+
+    @property
+    def structure(self) -> Structure:
+        if isinstance(self.P, Diagonal):
+            return Structure.DIAGONAL
+        return Structure.SPARSE if self.P.is_sparse else Structure.DENSE
+
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        Px = self.P.matvec(x)
+        return self.backend.xp.sum((Px / 2 + self.c) * x) + self.offset, Px + self.c
+
+    def hessian(self, x: Array) -> Hessian:
+        return self.P
+
+    def gradient_terms(self, x: Array, gradient: Array) -> Array:
+        return self.P.absolute().matvec(abs(x)) + abs(self.c)
+
+    def conjugate_drop(self, x: Array, z: Array, box: Box) -> Array | None:
+        if not isinstance(self.P, Diagonal):
+            return None
+        xp, p = self.backend.xp, self.P.entries
+        move = xp.minimum(xp.maximum(z / p, x - box.high), x - box.low)
+        return xp.where(p > 0, move * (z - p * move / 2), xp.inf)
+
+    def rescaled(self, scale: Array, shift: Array, weight: Array) -> Function:
+        value, gradient = self.evaluate(shift)
+        P = self.P.scaled(weight * scale, scale)
+        return QuadraticFunction(P, weight * scale * gradient, weight * value, self.backend)

@@ -1,0 +1,51 @@
+"""Σ f(x)ⱼ, where term j depends on xⱼ alone."""
+
+from gramian.objectives.base import Function
+from gramian.objectives.box import Box
+from gramian.objectives.hessians import Diagonal, Hessian, Structure
+from gramian.objectives.user_function import LoadedUserFunction, Shape, UserObjective
+from gramian_backend import Array, tree
+
+
+class Separable(UserObjective):
+    """A sum of convex terms, one for each variable. Its derivatives cost O(n).
+
+    Parameters
+    ----------
+    f
+        Returns the n terms, of which the j-th depends on xⱼ alone. Without `grad` it must be
+        written with `jax.numpy`. It is evaluated strictly inside the bounds.
+    grad, hess
+        Return the n first and the n second derivatives. With `grad`, all three functions get the
+        backend's arrays, and a missing `hess` comes from differences of `grad`.
+
+    Examples
+    --------
+    >>> import gramian as gm
+    >>> problem = gm.Problem(gm.Separable(lambda x: x**4), [[1, 1]], [2])
+    >>> round(gm.solve(problem).fun, 6)
+    2.0
+    """
+
+    def shapes(self, n: int) -> tuple[Shape, Shape]:
+        return (n,), (n,)
+
+    def load(self, box: Box) -> Function:
+        return SeparableFunction(*self.derivatives(box), box, box.backend)
+
+
+@tree
+class SeparableFunction(LoadedUserFunction):
+    @property
+    def structure(self) -> Structure:
+        return Structure.DIAGONAL
+
+    def hessian(self, x: Array) -> Hessian:
+        x = self.box.inside(x)
+        if self.second_order is None:
+            steps = self.difference_steps(x)
+            entries = (self.evaluate(x + steps)[1] - self.evaluate(x)[1]) / steps
+        else:
+            entries = self.second_order(x)
+        # Not finite where a variable is fixed, or at an isolated point such as 0 for |x|^1.5.
+        return Diagonal(self.backend.xp.where(self.backend.xp.isfinite(entries), entries, 0.0))

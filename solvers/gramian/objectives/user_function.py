@@ -1,0 +1,168 @@
+"""What `Separable` and `Smooth` share: the user's f, and its derivatives from wherever they come."""
+
+import math
+import sys
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+
+from gramian.errors import InputError
+from gramian.objectives.base import Function, Objective
+from gramian.objectives.box import EPSILON, Box
+from gramian_backend import Array, Backend, static, tree
+from gramian_backend.generic import to_numpy
+
+UserFunction: TypeAlias = Callable[[Array], Any]
+Shape: TypeAlias = tuple[int, ...]
+
+# The forward-difference step that balances truncation against rounding.
+DIFFERENCE_STEP = math.sqrt(EPSILON)
+
+
+@tree
+class LoadedUserFunction(Function):
+    """The user's function on a backend. It is evaluated only strictly inside the box."""
+
+    first_order: UserFunction
+    second_order: UserFunction | None
+    """None if the Hessian comes from differences of the gradient."""
+    box: Box
+    backend: Backend = static()
+
+    @property
+    def known_convex(self) -> bool:
+        return False
+
+    def evaluate(self, x: Array) -> tuple[Array, Array]:
+        value, gradient = self.first_order(self.box.inside(x))
+        return value, gradient
+
+    def difference_steps(self, x: Array) -> Array:
+        """For each variable a step away from its nearer bound, small beside the distance to it."""
+        xp = self.backend.xp
+        below, above = x - self.box.low, self.box.high - x
+        reach = xp.minimum(xp.minimum(below, above), 1 + abs(x))
+        step = DIFFERENCE_STEP * reach + 4 * EPSILON * abs(x)
+        return self.box.inside(x + xp.where(below <= above, step, -step)) - x
+
+
+class UserObjective(Objective):
+    """A function, with derivatives from the user or else from JAX."""
+
+    def __init__(
+        self, f: UserFunction, grad: UserFunction | None = None, hess: UserFunction | None = None
+    ) -> None:
+        for name, function in (("f", f), ("grad", grad), ("hess", hess)):
+            if not callable(function) and (name == "f" or function is not None):
+                raise InputError(
+                    f"{name}: expected a function of x, got {type(function).__name__}."
+                )
+        self.f, self.grad, self.hess = f, grad, hess
+
+    @abstractmethod
+    def shapes(self, n: int) -> tuple[Shape, Shape]:
+        """The shapes that `f` and `hess` return."""
+
+    def derivatives(self, box: Box) -> tuple[UserFunction, UserFunction | None]:
+        """x → (value, gradient), and x → Hessian unless that has to come from differences."""
+        backend, n = box.backend, box.low.shape[0]
+        value_shape, hessian_shape = self.shapes(n)
+
+        def plain(name: str, function: UserFunction, shape: Shape) -> UserFunction:
+            return backend.wrap_plain(_guarded(name, function, shape), n, shape)
+
+        hess = None if self.hess is None else plain("hess", self.hess, hessian_shape)
+        if self.grad is not None:
+            f, grad = plain("f", self.f, value_shape), plain("grad", self.grad, (n,))
+            return _GivenGradient(f, grad, backend), hess
+
+        from gramian_backend import autodiff
+
+        first_order = self._differentiate(autodiff.value_and_gradient, box)
+        if hess is None:
+            second = autodiff.hessian if len(hessian_shape) == 2 else autodiff.hessian_diagonal
+            hess = self._differentiate(second, box)
+        return first_order, hess
+
+    def _differentiate(
+        self, derivative: Callable[[UserFunction, int], Any], box: Box
+    ) -> UserFunction:
+        backend, n = box.backend, box.low.shape[0]
+        f, (shape, _) = _without_jit(self.f), self.shapes(n)
+        try:
+            traced = derivative(lambda x: _shaped("f", f(x), shape), n)
+        except InputError:
+            raise
+        except Exception as error:
+            # If it fails on plain numbers too, that failure is the one to report.
+            _guarded("f", f, shape)(np.array(backend.to_host(box.innermost())))
+            raise InputError(
+                f"JAX cannot trace the objective ({_summary(error)}). Write it with jax.numpy, "
+                "without branching on the values in x, or pass grad."
+            ) from error
+        return backend.wrap_traced(traced)
+
+
+@tree
+class _GivenGradient:
+    f: UserFunction
+    grad: UserFunction
+    backend: Backend = static()
+
+    def __call__(self, x: Array) -> tuple[Array, Array]:
+        return self.backend.xp.sum(self.f(x)), self.grad(x)
+
+
+def _without_jit(function: UserFunction) -> UserFunction:
+    """The function under a `jax.jit`, whose cache may hold the constants of an earlier call."""
+    jax = sys.modules.get("jax")
+    while jax and isinstance(function, jax.stages.Wrapped) and hasattr(function, "__wrapped__"):
+        function = function.__wrapped__
+    return function
+
+
+def _guarded(name: str, function: UserFunction, shape: Shape) -> UserFunction:
+    function = _without_jit(function)
+
+    def call(x: Array) -> Any:
+        try:
+            value = function(x)
+        except Exception as error:
+            raise InputError(
+                f"The objective's {name} raised {_summary(error)} at x = {brief(x)}."
+            ) from error
+        return _shaped(name, value.toarray() if scipy.sparse.issparse(value) else value, shape)
+
+    return call
+
+
+def _shaped(name: str, value: Any, shape: Shape) -> Any:
+    if value is None:
+        raise InputError(f"The objective's {name} returned None. It may lack a return statement.")
+    found = _shape_of(value)
+    if found != shape and not math.prod(found) == math.prod(shape) == 1:
+        expected = "one number" if shape == () else f"shape {shape}"
+        hint = " To add up one term for each variable, use gm.Separable(f)." if shape == () else ""
+        raise InputError(f"The objective's {name} returned shape {found}, not {expected}.{hint}")
+    return value
+
+
+def _shape_of(value: Any) -> Shape:
+    if isinstance(value, list | tuple):
+        return (len(value), *(_shape_of(value[0]) if value else ()))
+    return tuple(getattr(value, "shape", ()))
+
+
+def _summary(error: Exception) -> str:
+    first_line = str(error).strip().partition("\n")[0].rstrip(".")
+    return f"{type(error).__name__}: {first_line}"
+
+
+def brief(x: Array) -> str:
+    """A point, short enough for a message."""
+    return np.array2string(
+        to_numpy(x), precision=6, threshold=8, separator=", ", max_line_width=200
+    )

@@ -1,0 +1,152 @@
+"""The problem as the user states it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gramian import inputs
+from gramian.errors import InputError
+from gramian.inputs import Axis, Vector
+from gramian.objectives import Objective, as_objective
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Problem:
+    """Minimise f(x) subject to row_lo ≤ A x ≤ row_hi and lo ≤ x ≤ hi.
+
+    Parameters
+    ----------
+    objective
+        A cost vector, a function written with `jax.numpy`, or one of Gramian's objectives.
+    A
+        A nested list, a NumPy, CuPy or JAX array, or a SciPy sparse matrix. A dense float64 array
+        is not copied, and no input is ever changed.
+    b
+        Means A x = b.
+    row_bounds
+        `(low, high)` for A x, in place of `b`. It follows the rules of `bounds`.
+    bounds
+        `(low, high)` for x. Each side is a scalar, a vector, or None for no bound; `bounds=None`
+        leaves x free. A magnitude of 1e19 or more is infinite.
+    maximize
+        Maximise a concave objective.
+    n
+        The number of variables, needed only when nothing else gives it.
+    row_names, column_names
+        Used in messages and in written files.
+
+    Attributes
+    ----------
+    objective : Objective
+    A : array
+        In the library that it came in; CSR if it was sparse. It has no rows if none was given.
+    row_bounds, bounds : tuple of two NumPy vectors
+        With ±inf for no bound.
+    maximize : bool
+    m, n : int
+        The numbers of rows and of variables.
+    row_names, column_names : tuple of str, or None
+
+    Examples
+    --------
+    >>> import gramian as gm
+    >>> gm.Problem([3, 5], [[1, 0], [3, 2]], row_bounds=(None, [4, 18]), maximize=True)
+    <Problem: maximise Linear, 2 rows, 2 columns>
+    """
+
+    objective: Objective
+    A: Any
+    row_bounds: tuple[Vector, Vector]
+    bounds: tuple[Vector, Vector]
+    maximize: bool
+    row_names: tuple[str, ...] | None
+    column_names: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        objective: Any,
+        A: Any = None,
+        b: Any = None,
+        *,
+        row_bounds: Any = None,
+        bounds: Any = (0, math.inf),
+        maximize: bool = False,
+        n: int | None = None,
+        row_names: Iterable[object] | None = None,
+        column_names: Iterable[object] | None = None,
+    ) -> None:
+        objective = as_objective(objective)
+        _check_rows_are_stated(A, b, row_bounds)
+        A = None if A is None else inputs.as_matrix("A", A)
+        sides = inputs.split_bounds("bounds", bounds)
+        n = _count_variables(n, A, objective, sides)
+        A = np.zeros((0, n)) if A is None else A
+
+        rows, columns = Axis("row", A.shape[0]), Axis("column", n)
+        rows = Axis("row", rows.size, inputs.as_names("row_names", row_names, rows))
+        columns = Axis("column", n, inputs.as_names("column_names", column_names, columns))
+        if b is None:
+            row_bounds = inputs.as_bounds(
+                "row_bounds", inputs.split_bounds("row_bounds", row_bounds), rows
+            )
+        else:
+            b = inputs.as_right_hand_side(b, rows)
+            row_bounds = (b, b.copy())
+        bounds = inputs.as_bounds("bounds", sides, columns)
+        objective.check(bounds, bool(maximize))
+        vars(self).update(
+            objective=objective,
+            A=A,
+            row_bounds=row_bounds,
+            bounds=bounds,
+            maximize=bool(maximize),
+            row_names=rows.names,
+            column_names=columns.names,
+        )
+
+    @property
+    def m(self) -> int:
+        return self.row_bounds[0].size
+
+    @property
+    def n(self) -> int:
+        return self.bounds[0].size
+
+    def __repr__(self) -> str:
+        sense = "maximise" if self.maximize else "minimise"
+        kind = type(self.objective).__name__
+        return f"<Problem: {sense} {kind}, {self.m} rows, {self.n} columns>"
+
+
+def _check_rows_are_stated(A: Any, b: Any, row_bounds: Any) -> None:
+    if b is not None and row_bounds is not None:
+        raise InputError("b and row_bounds are both given. Give one; low = high is an equality.")
+    if A is not None and b is None and row_bounds is None:
+        raise InputError("A needs a right-hand side: b for A x = b, or row_bounds=(low, high).")
+    if A is None and (b is not None or row_bounds is not None):
+        raise InputError(f"{'row_bounds' if b is None else 'b'} is given, but A is not.")
+
+
+def _count_variables(n: Any, A: Any, objective: Objective, sides: tuple[Vector, Vector]) -> int:
+    claims: list[tuple[int, str]] = []
+    if n is not None:
+        claims.append((inputs.as_count("n", n, least=1), f"n is {n}"))
+    if A is not None:
+        claims.append((A.shape[1], f"A has {A.shape[1]} columns"))
+    if objective.size is not None:
+        claims.append((objective.size, f"the objective has {objective.size} variables"))
+    for name, side in zip(("low", "high"), sides, strict=True):
+        if side.ndim:
+            claims.append((side.size, f"bounds: {name} has {side.size} entries"))
+    if not claims:
+        raise InputError("n: nothing gives the number of variables. Pass n=, A, or vector bounds.")
+    count, source = claims[0]
+    for other, rival in claims[1:]:
+        if other != count:
+            raise InputError(f"{source}, but {rival}. They must agree.")
+    if count == 0:
+        raise InputError(f"{source}. A problem needs at least one variable.")
+    return count

@@ -1,0 +1,127 @@
+"""What a solve gives back."""
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from gramian_backend import Array
+
+
+class Status(enum.StrEnum):
+    """How a solve ended. The first three are proved on the user's own data."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    INACCURATE = "inaccurate"
+    NOT_CONVEX = "not_convex"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Record:
+    """One iteration, in the user's units.
+
+    Attributes
+    ----------
+    iteration : int
+        Counted from 1.
+    fun, bound, gap, residual : float
+        As in `Result`, for this iterate.
+    seconds : float
+        Since the call to `solve`.
+    extra : dict
+        The method's own figures.
+    """
+
+    iteration: int
+    fun: float
+    bound: float
+    gap: float
+    residual: float
+    seconds: float
+    extra: dict[str, float]
+
+
+@dataclass(frozen=True)
+class LiveRecord(Record):
+    """The `Record` that a callback gets. It also has the iterate `x`."""
+
+    _fetch: Callable[[], Array] = field(repr=False, compare=False)
+
+    @cached_property
+    def x(self) -> Array:
+        """The iterate, fetched from the device only when it is read."""
+        return self._fetch()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The answer to a `Problem`. Arrays are float64, in the library of the problem's A.
+
+    Attributes
+    ----------
+    status : Status
+        A string enum, so `result.status == "optimal"` works.
+    message : str
+        The cause, and what to try.
+    x : array
+        The best point found. If infeasible or unbounded, the last iterate.
+    fun : float
+        The objective at `x`; ±inf if infeasible or unbounded.
+    y, z : array
+        The multipliers of rows and bounds: ∇f(x) = Aᵀy + z, so y is ∂fun/∂b.
+    bound : float
+        The dual bound on the optimum: below it when minimising, above it when maximising.
+    gap : float
+        |fun − bound| / max(1, |fun|).
+    residual : float
+        The worst violation: of a row over 1 + Σ|aᵢⱼxⱼ|, of a bound over 1 + |xⱼ|.
+    certificate : array or None
+        If infeasible, a y with yᵀAx < yᵀr for every x in the bounds and r in the row bounds.
+        If unbounded, a feasible direction along which f improves without end.
+    nit, inner_nit : int
+        The method's iterations, and those of all its subproblems.
+    history : list of Record
+        A record for each of `nit`.
+    method, backend : str
+        What ran, and where.
+    seconds : float
+        The whole call, compiling included.
+    """
+
+    status: Status
+    message: str
+    x: Array = field(repr=False)
+    fun: float
+    y: Array = field(repr=False)
+    z: Array = field(repr=False)
+    bound: float
+    gap: float
+    residual: float
+    certificate: Array | None = field(repr=False)
+    nit: int
+    inner_nit: int
+    history: list[Record] = field(repr=False)
+    method: str
+    backend: str
+    seconds: float
+
+    @property
+    def success(self) -> bool:
+        """Whether the status is `optimal`."""
+        return self.status is Status.OPTIMAL
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a solve. `result` holds the best point so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return self.result.message

@@ -1,0 +1,62 @@
+"""One suite for every backend: a test that takes `backend` runs on each of them."""
+
+import os
+from pathlib import Path
+
+import array_api_strict
+import pytest
+
+from gramian_backend import BackendUnavailable, GenericBackend, get_backend
+
+ROOT = Path(__file__).parent.parent
+BACKENDS = ("numpy", "jax", "strict", "cupy")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--backend",
+        action="append",
+        choices=BACKENDS,
+        help="run the per-backend tests on this backend alone, and fail if it cannot run",
+    )
+    parser.addoption(
+        "--require-data",
+        action="store_true",
+        help="fail, instead of skipping, the tests whose public data is missing",
+    )
+
+
+def pytest_generate_tests(metafunc):
+    if "backend" in metafunc.fixturenames:
+        names = metafunc.config.getoption("--backend") or [n for n in BACKENDS if _runs_here(n)]
+        metafunc.parametrize("backend", names, indirect=True)
+
+
+def _runs_here(name):
+    try:
+        return name != "cupy" or bool(get_backend(name))
+    except BackendUnavailable:
+        return False
+
+
+@pytest.fixture
+def backend(request):
+    if request.param == "strict":
+        # A device other than the default catches NumPy calls and arrays made in the wrong place.
+        return GenericBackend(array_api_strict, array_api_strict.Device("device1"))
+    return get_backend(request.param)
+
+
+@pytest.fixture(autouse=True)
+def _no_backend_from_the_environment(monkeypatch):
+    monkeypatch.delenv("GRAMIAN_BACKEND", raising=False)
+
+
+@pytest.fixture(scope="session")
+def data(request):
+    """The folder of public test data, which is not part of the project."""
+    folder = Path(os.environ.get("GRAMIAN_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        stop = pytest.fail if request.config.getoption("--require-data") else pytest.skip
+        stop(f"no public test data in {folder}; set GRAMIAN_DATA")
+    return folder
