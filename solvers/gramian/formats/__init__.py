@@ -1,0 +1,5 @@
+"""Models and solutions in files."""
+
+from gramian.formats.models import read, write
+
+__all__ = ["read", "write"]

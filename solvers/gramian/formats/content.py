@@ -1,0 +1,149 @@
+"""From a path to bytes and to text: compression, encodings, line ends and the limits on size."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from gramian.errors import FormatError
+
+MIB = 2**20
+# As MPS this is some 50 million nonzeros, far more than a factorisation can take.
+LARGEST_CONTENT = 2048 * MIB
+# Real models shrink 5 to 50 times, and a run of one byte or one line 300 times or more.
+LARGEST_EXPANSION = 200
+# Up to here any expansion is harmless, and a small regular model may well exceed the ratio.
+FREE_EXPANSION = 64 * MIB
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Enough of a file to see the zero byte that UTF-16 puts beside each ASCII character.
+SAMPLE_BYTES = 512
+
+
+@dataclass(frozen=True)
+class Compression:
+    name: str
+    magic: bytes | tuple[bytes, ...]
+    wrap: Callable[[BinaryIO, Any], io.BufferedIOBase]
+
+
+def _gzip_file(file: BinaryIO, mode: str) -> gzip.GzipFile:
+    # With no name or time in the header, one model always gives the same bytes. Level 6 is gzip's
+    # own default; Python's 9 takes several times as long.
+    return gzip.GzipFile(filename="", mode=mode, compresslevel=6, fileobj=file, mtime=0)
+
+
+COMPRESSIONS = {
+    ".gz": Compression("gzip", b"\x1f\x8b", _gzip_file),
+    ".bz2": Compression("bzip2", tuple(b"BZh%d" % level for level in range(1, 10)), bz2.BZ2File),
+    ".xz": Compression("xz", b"\xfd7zXZ\x00", lzma.LZMAFile),
+}
+
+
+def read_bytes(path: str) -> bytes:
+    """The file's content, unpacked if it is compressed. The path is read once: it may be a pipe."""
+    try:
+        with Path(path).open("rb") as file:
+            _check_size(Path(path).stat().st_size, path)
+            content = _drain(file, lambda size: _check_size(size, path))
+    except FileNotFoundError:
+        raise FormatError("there is no such file. Check the path.", path) from None
+    except IsADirectoryError:
+        raise FormatError("this is a directory. Give the path of a file in it.", path) from None
+    except OSError as error:
+        raise FormatError(f"the file cannot be read: {error.strerror}.", path) from None
+    for compression in COMPRESSIONS.values():
+        if content.startswith(compression.magic):
+            return _unpack(content, compression, path)
+    return content
+
+
+def _unpack(content: bytes, compression: Compression, path: str) -> bytes:
+    packed = io.BytesIO(content)
+    try:
+        with compression.wrap(packed, "rb") as file:
+            return _drain(file, lambda size: check_expansion(packed.tell(), size, path))
+    except EOFError:
+        fault = "cut short"
+    except (OSError, zlib.error, lzma.LZMAError):
+        fault = "corrupt"
+    raise FormatError(f"the {compression.name} data is {fault}. Get a new copy of the file.", path)
+
+
+def _drain(file: io.BufferedIOBase, check: Callable[[int], None]) -> bytes:
+    content = io.BytesIO()
+    while block := file.read(MIB):
+        content.write(block)
+        check(content.tell())
+    return content.getvalue()
+
+
+def _check_size(size: int, path: str) -> None:
+    if size > LARGEST_CONTENT:
+        raise FormatError(
+            f"the content is larger than the limit of {LARGEST_CONTENT // MIB} MiB. "
+            "Build a model of this size from arrays, with gramian.Problem.",
+            path,
+        )
+
+
+def check_expansion(packed: int, unpacked: int, path: str) -> None:
+    _check_size(unpacked, path)
+    if unpacked > FREE_EXPANSION + LARGEST_EXPANSION * packed:
+        raise FormatError(
+            f"the compressed data expands beyond the limit of {FREE_EXPANSION // MIB} MiB plus "
+            f"{LARGEST_EXPANSION} times its own size. If it is a real model, unpack it first.",
+            path,
+        )
+
+
+def as_text(content: bytes, path: str) -> str:
+    """The text that `content` encodes, with every line ended by a line feed."""
+    # Old tools pad a file with zeros, or end it with Ctrl-Z.
+    text = _decode(content, path).lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text:
+        raise FormatError("this is binary data, not text. Give an MPS, QPS or .npz model.", path)
+    if not text or text.isspace():
+        raise FormatError("the file is empty. Check the step that wrote it.", path)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _decode(content: bytes, path: str) -> str:
+    if encoding := _wide_encoding(content):
+        try:
+            return content.decode(encoding)
+        except UnicodeDecodeError:
+            cause = f"the {encoding.upper()} text is corrupt or cut short. Save it again as UTF-8."
+            raise FormatError(cause, path) from None
+    # Keywords and numbers are ASCII, so a wrong code page can misspell a name but no more.
+    content = content.removeprefix(codecs.BOM_UTF8)
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return content.decode(encoding)
+    return content.decode("latin-1")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:SAMPLE_BYTES:2], content[1:SAMPLE_BYTES:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) - low.count(0) > len(high) / 2:
+            return encoding
+    return None

@@ -1,0 +1,1 @@
+"""MPS, and QPS, which is MPS with a quadratic section."""
