@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import unicodedata
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -114,13 +115,14 @@ def as_text(content: bytes, path: str) -> str:
     """The text that `content` encodes, with every line ended by a line feed."""
     # Old tools pad a file with zeros, or end it with Ctrl-Z.
     text = _decode(content, path).lstrip("\ufeff").rstrip("\0\x1a")
-    if "\0" in text:
+    if "\0" in text or content.startswith(bytes(4)):
         raise FormatError("this is binary data, not text. Give an MPS, QPS or .npz model.", path)
     if not text or text.isspace():
         raise FormatError("the file is empty. Check the step that wrote it.", path)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text
+    # An accented letter has two spellings, which would make two columns of one name.
+    return unicodedata.normalize("NFC", text)
 
 
 def _decode(content: bytes, path: str) -> str:

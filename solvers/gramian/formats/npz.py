@@ -2,6 +2,7 @@
 
 import io
 import math
+import sys
 import warnings
 import zipfile
 from typing import Any, TypeAlias
@@ -82,10 +83,9 @@ def _load_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) ->
         raise InputError(f"{name} is packed in a way that NumPy never uses. Save it with np.savez.")
     npy = np.lib.format
     with archive.open(member) as file, warnings.catch_warnings(action="ignore"):
-        is_short = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0)(
-            file
-        )
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
         if dtype.hasobject:
             raise InputError(
                 f"{name} holds Python objects, which only pickle could load. Save plain arrays: "
@@ -99,7 +99,9 @@ def _load_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) ->
         if file.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
             raise InputError(f"{name} is cut short or corrupt. Get a new copy of the file.")
         file.seek(0)
-        return npy.read_array(file, allow_pickle=False)
+        array = npy.read_array(file, allow_pickle=False)
+        # A long double may overflow; that shows later as an infinite entry.
+        return array.astype(np.float64, copy=False) if dtype.kind == "f" else array
 
 
 def _required(arrays: Arrays, name: str) -> NDArray[Any]:
@@ -160,7 +162,10 @@ def _names(arrays: Arrays, name: str) -> list[str] | None:
         return None
     if arrays[name].ndim != 1:
         raise InputError(f"{name} has the shape {arrays[name].shape}. Save a vector of strings.")
-    return [str(each) for each in arrays[name]]
+    names = arrays[name].astype(arrays[name].dtype.newbyteorder("="))
+    if names.view(np.uint32).max(initial=0) > sys.maxunicode:
+        raise InputError(f"{name} is not valid Unicode. Save a vector of strings.")
+    return [str(each) for each in names]
 
 
 def npz_bytes(problem: Problem, objective: Linear | Quadratic) -> bytes:

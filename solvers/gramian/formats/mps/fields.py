@@ -14,9 +14,8 @@ NAME_WIDTH, NUMBER_WIDTH = 8, 12
 FIXED_LINE = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12,})")
 FIXED_WIDTH = 61
 # A blank between two characters within columns 5–12, 15–22 or 40–47.
-SPACED_NAME = re.compile(
-    r"\n (?:...|.{11}  |.{35}   )(?=.{8}  |.{0,8}$) {0,5}\S{1,6} {1,6}\S", re.M
-)
+INNER_BLANK = "|".join(rf".{{{k}}}\S {{1,{NAME_WIDTH - 2 - k}}}\S" for k in range(NAME_WIDTH - 2))
+SPACED_NAME = re.compile(rf"\n .. (?:|.{{8}}  |.{{32}}   )(?:{INNER_BLANK})")
 # No line has more, so a huge line need not be split any further.
 MOST_FIELDS = 6
 # A message shows no more of a field than this.

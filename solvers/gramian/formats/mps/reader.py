@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from itertools import chain
+from typing import TypeAlias
 
 from gramian.errors import FormatError
 from gramian.formats.mps.draft import Draft, as_problem
@@ -18,7 +19,8 @@ from gramian.formats.mps.fields import (
 from gramian.formats.mps.sections import SENSES, Sections, is_marker, unsupported
 from gramian.problem import Problem
 
-Handler = Callable[[Sections, list[str], int], None]
+Handler: TypeAlias = Callable[[Sections, list[str], int], None]
+Line: TypeAlias = tuple[int, str, list[str]]
 
 PREAMBLE: dict[str, Handler | None] = {
     "NAME": None,
@@ -103,7 +105,6 @@ class Reader:
 
     def read(self, text: str) -> Draft:
         lines = self._lines(text)
-        line = None
         for line, content, fields in lines:
             try:
                 if self._is_header(content, fields):
@@ -117,9 +118,11 @@ class Reader:
             if self.section == "ENDATA":
                 self._check_nothing_follows(lines)
                 return self.sections.draft
-        raise Refusal(CUT_SHORT, line) if self.seen else Refusal(NOT_MPS)
+        if not self.seen:
+            raise Refusal(NOT_MPS)
+        raise Refusal(CUT_SHORT, text.rstrip().count("\n") + 1)
 
-    def _lines(self, text: str) -> Iterator[tuple[int, str, list[str]]]:
+    def _lines(self, text: str) -> Iterator[Line]:
         """The number, text and free-format fields of each line that is not blank or a comment."""
         for line, content in enumerate(chain.from_iterable(_blocks_of_lines(text)), 1):
             if not content or not (fields := split_free(content)):
@@ -184,14 +187,14 @@ class Reader:
             handler(self.sections, fields, line)
         elif handler := PREAMBLE.get(self.section or ""):
             handler(self.sections, fields, line)
-        elif self.section or " ".join(fields).upper() in SENSES:
-            # Any other line above the first header is a title.
+        elif self.section or (content[0].isspace() and content.strip().upper() in SENSES):
+            # Above the first header all is a title, but for the MAX under a misspelt OBJSENSE.
             raise Refusal(
                 f"{shown(content.strip())} is in no section. Expected OBJSENSE, OBJNAME or ROWS; "
                 "start a comment with *."
             )
 
-    def _check_nothing_follows(self, lines: Iterator[tuple[int, str, list[str]]]) -> None:
+    def _check_nothing_follows(self, lines: Iterator[Line]) -> None:
         """Remarks may follow ENDATA, but to ignore a section there would change the model."""
         for line, content, fields in lines:
             word = fields[0].upper()

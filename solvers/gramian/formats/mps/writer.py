@@ -5,6 +5,7 @@ in both formats where its names and numbers are short, and in free format otherw
 """
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator
 from decimal import Decimal
@@ -126,6 +127,8 @@ def _names(noun: str, names: tuple[str, ...] | None, size: int, reserved: set[st
             fault = f"is the name of {uses} {noun}s"
         elif not name or name != name.strip() or not name.isprintable():
             fault = "is empty, is padded with spaces or holds an unprintable character"
+        elif not unicodedata.is_normalized("NFC", name):
+            fault = "would be read in another Unicode spelling (NFC)"
         elif name.upper() in reserved or name[0] == "*" or "$" in name.split():
             fault = "would be read as a keyword or a comment"
         else:
