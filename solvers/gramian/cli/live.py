@@ -1,0 +1,44 @@
+"""Progress on a terminal: a spinner over the latest iterations, erased at the end."""
+
+import sys
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.text import Text
+
+from gramian.cli.progress import HEADER, Progress, table_row
+from gramian.cli.streams import one_line
+from gramian.result import Record
+
+# Enough to see a trend, and few enough for a small window.
+ROWS_SHOWN = 8
+
+
+class LiveProgress(Progress):
+    def __init__(self, live: Live) -> None:
+        self._live = live
+        self._spinner = Spinner("line" if live.console.options.ascii_only else "dots", style="cyan")
+        self._rows: deque[str] = deque(maxlen=ROWS_SHOWN)
+
+    def begin(self, stage: str) -> None:
+        self._spinner.update(text=Text(one_line(stage)))
+        self._live.update(self._spinner, refresh=True)
+
+    def add(self, record: Record) -> None:
+        self._rows.append(table_row(record))
+        # Drawn by Live's own clock, so that quick iterations do not wait for the terminal.
+        self._live.update(
+            Group(self._spinner, Text(HEADER, style="dim"), Text("\n".join(self._rows)))
+        )
+
+
+@contextmanager
+def live_progress() -> Iterator[Progress]:
+    # Warnings and the objective's prints pass through this console, and must stay as they are.
+    console = Console(file=sys.stderr, soft_wrap=True, markup=False, emoji=False, highlight=False)
+    with Live(console=console, transient=True, refresh_per_second=10) as live:
+        yield LiveProgress(live)

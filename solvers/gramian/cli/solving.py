@@ -1,0 +1,124 @@
+"""`gramian solve`."""
+
+import os
+import sys
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from gramian.cli.objective_file import ObjectiveFile
+from gramian.cli.progress import LoggedProgress, Progress
+from gramian.cli.streams import is_terminal, stdout_to_stderr, write_out
+from gramian.cli.summary import describe_model, summarise
+from gramian.errors import InputError
+from gramian.formats import read
+from gramian.formats.solutions import check_solution_path, result_as_json, write_solution
+from gramian.inputs import quoted
+from gramian.problem import Problem
+from gramian.result import Interrupted, Result
+from gramian.solve import solve
+from gramian_backend import BACKEND_NAMES, get_backend
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveRequest:
+    """The command line, as it was typed."""
+
+    model: str
+    backend: str | None
+    method: str
+    objective: str | None
+    tol: float
+    max_iter: int | None
+    time_limit: float | None
+    options: list[str]
+    relax: bool
+    as_json: bool
+    output: str | None
+    quiet: bool
+
+
+def solve_model(request: SolveRequest) -> bool:
+    """Solve, save and report. Returns whether the answer is optimal."""
+    source = None if request.objective is None else ObjectiveFile.parse(request.objective)
+    if request.output is not None:
+        _check_output(
+            request.output, model=request.model, objective=source.path if source else None
+        )
+    with stdout_to_stderr(), _progress(request.quiet) as progress:
+        problem, result = _read_and_solve(request, source, progress)
+    saved_to = None
+    try:
+        if request.output is not None:
+            write_solution(problem, result, request.output)
+            saved_to = request.output
+    finally:  # A disk that has filled up must not cost the answer too.
+        write_out(
+            result_as_json(result)
+            if request.as_json
+            else summarise(request.model, problem, result, saved_to)
+        )
+    return result.success
+
+
+def _progress(quiet: bool) -> AbstractContextManager[Progress]:
+    if quiet or not is_terminal(sys.stderr):
+        return nullcontext(Progress() if quiet else LoggedProgress())
+    # Rich adds a tenth to the start-up time, and only a terminal needs it.
+    from gramian.cli.live import live_progress
+
+    return live_progress()
+
+
+def _read_and_solve(
+    request: SolveRequest, source: ObjectiveFile | None, progress: Progress
+) -> tuple[Problem, Result]:
+    # The model may take long to read, so whatever can fail without it comes first.
+    options = dict(map(parse_option, request.options))
+    backend = request.backend or os.environ.get("GRAMIAN_BACKEND")
+    if backend in BACKEND_NAMES:
+        progress.begin(f"Starting {backend}")
+        get_backend(backend)
+    with ExitStack() as stack:
+        if source:
+            progress.begin(f"Loading {source.path}")
+            objective = stack.enter_context(source.loaded())
+        progress.begin(f"Reading {request.model}")
+        problem = read(request.model, relax=request.relax)
+        if source:
+            problem = source.replace_objective(problem, objective)
+        progress.begin(f"Solving {describe_model(request.model, problem)}")
+        try:
+            return problem, solve(
+                problem,
+                request.method,
+                backend=request.backend,
+                tol=request.tol,
+                max_iter=request.max_iter,
+                time_limit=request.time_limit,
+                options=options,
+                callback=progress.add,
+            )
+        except Interrupted as interruption:
+            return problem, interruption.result
+
+
+def parse_option(text: str) -> tuple[str, bool | int | float | str]:
+    """KEY=VALUE, where the value is a number, true or false if it reads as one, or else text."""
+    key, _, value = (part.strip() for part in text.partition("="))
+    if not key or not value:
+        raise InputError(f"--option: expected KEY=VALUE, such as correctors=2, got {quoted(text)}.")
+    for number in (int, float):
+        with suppress(ValueError):
+            return key, number(value)
+    return key, {"true": True, "false": False}.get(value.lower(), value)
+
+
+def _check_output(output: str, **inputs: str | None) -> None:
+    for role, path in inputs.items():
+        with suppress(OSError):  # Then one of the two is missing, and they are not the same.
+            if path and Path(output).samefile(path):
+                raise InputError(
+                    f"Cannot write {output}: it is the {role} file. Choose another path."
+                )
+    check_solution_path(output)
