@@ -26,14 +26,17 @@ class LiveProgress(Progress):
 
     def begin(self, stage: str) -> None:
         self._spinner.update(text=Text(one_line(stage)))
-        self._live.update(self._spinner, refresh=True)
+        self._show()
+        self._live.refresh()
 
     def add(self, record: Record) -> None:
         self._rows.append(table_row(record))
-        # Drawn by Live's own clock, so that quick iterations do not wait for the terminal.
-        self._live.update(
-            Group(self._spinner, Text(HEADER, style="dim"), Text("\n".join(self._rows)))
-        )
+        self._show(Text(HEADER, style="dim"), *map(Text, self._rows))
+
+    def _show(self, *lines: Text) -> None:
+        """Leave the drawing to Live's own clock, so that quick iterations do not wait for it."""
+        # The blank line takes the echo of Ctrl-C, which would wrap a full line and spoil erasing.
+        self._live.update(Group(self._spinner, *lines, Text()))
 
 
 @contextmanager
