@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeVar
 
 import numpy as np
 import scipy.sparse
-from array_api_compat import array_namespace, is_cupy_array, is_jax_array, is_torch_array
+from array_api_compat import (
+    array_namespace,
+    is_cupy_array,
+    is_jax_array,
+    is_numpy_array,
+    is_torch_array,
+)
 
 from gramian_backend.protocol import Array, Backend, Cholesky, Matrix
 from gramian_backend.trees import static, tree
@@ -27,7 +33,7 @@ def to_numpy(data: Any) -> Any:
         return data.get()
     if is_torch_array(data):
         return data.detach().cpu().numpy()
-    if isinstance(data, np.ndarray) or is_jax_array(data) or not hasattr(data, "to_device"):
+    if is_numpy_array(data) or is_jax_array(data) or not hasattr(data, "to_device"):
         return np.asarray(data)
     host = array_namespace(data).__array_namespace_info__().default_device()
     return np.from_dlpack(data.to_device(host))

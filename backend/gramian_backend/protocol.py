@@ -136,4 +136,4 @@ class Backend(Protocol):
     def wrap_plain(
         self, function: Callable[[Array], Any], size: int, shape: tuple[int, ...]
     ) -> Callable[[Array], Array]:
-        """Make a Python function from a vector of `size` to an array of `shape` usable in a step."""
+        """Let a step call a Python function from a vector of `size` to an array of `shape`."""

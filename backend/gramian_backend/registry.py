@@ -58,8 +58,8 @@ def _load_cupy(on: Any = None) -> Backend:
     return CupyBackend(device=cupy.cuda.Device() if on is None else on)
 
 
-_LOADERS: dict[str, Callable[[], Backend]] = {
-    "numpy": NumpyBackend,
+_LOADERS: dict[str, Callable[[Any], Backend]] = {
+    "numpy": lambda on: NumpyBackend(),
     "jax": _load_jax,
     "cupy": _load_cupy,
 }
@@ -67,9 +67,9 @@ _LOADERS: dict[str, Callable[[], Backend]] = {
 BACKEND_NAMES = tuple(_LOADERS)
 
 
-def get_backend(name: str) -> Backend:
-    """The backend with one of `BACKEND_NAMES`. Raises `BackendUnavailable` if it cannot run."""
-    return _LOADERS[name]()
+def get_backend(name: str, on: Any = None) -> Backend:
+    """A backend of `BACKEND_NAMES`, on a device or the default one; or `BackendUnavailable`."""
+    return _LOADERS[name](on)
 
 
 def backend_of(data: Any) -> Backend:

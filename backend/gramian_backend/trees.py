@@ -10,9 +10,9 @@ _declared: list[type] = []
 _registrars: list[Callable[[type], object]] = []
 
 
-def static() -> Any:
+def static(*, default: Any = dataclasses.MISSING) -> Any:
     """Mark a field that shapes the compiled program, so it must be hashable and hold no array."""
-    return dataclasses.field(metadata={"static": True})
+    return dataclasses.field(default=default, metadata={"static": True})
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))

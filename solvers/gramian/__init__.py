@@ -1,9 +1,11 @@
 """Gramian minimises a convex function under linear constraints, on NumPy, CuPy or JAX."""
 
 from gramian.errors import FormatError, InputError
+from gramian.formats import read, write
 from gramian.objectives import Entropy, Linear, Quadratic, Separable, Smooth
 from gramian.problem import Problem
 from gramian.result import Interrupted, Record, Result, Status
+from gramian.solve import solve
 from gramian_backend import BackendUnavailable
 
 __version__ = "0.1.0"
@@ -22,4 +24,7 @@ __all__ = [
     "Separable",
     "Smooth",
     "Status",
+    "read",
+    "solve",
+    "write",
 ]

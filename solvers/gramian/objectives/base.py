@@ -80,6 +80,12 @@ class Rescaled(Function):
             return LowRank(self.weight * self.scale**2 * H.entries, U, self.weight * H.weights)
         return H.scaled(self.weight * self.scale, self.scale)
 
+    def gradient_terms(self, x: Array, gradient: Array) -> Array:
+        factor = self.weight * self.scale
+        return abs(factor) * self.inner.gradient_terms(
+            self.shift + self.scale * x, gradient / factor
+        )
+
 
 class Objective(ABC):
     """The base of Gramian's objectives."""

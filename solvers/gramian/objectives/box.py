@@ -26,7 +26,7 @@ class Box:
         return xp.minimum(xp.maximum(x, self.low), self.high)
 
     def shrunk(self, margin: Array | float) -> "Box":
-        """The box with its ends moved in by `margin`, but by no more than a quarter of its width."""
+        """The box with its ends moved in by `margin`, or by a quarter of its width if less."""
         xp = self.backend.xp
         margin = xp.minimum((self.high - self.low) / 4, margin)
         return Box(self.backend, self.low + margin, self.high - margin)

@@ -45,6 +45,10 @@ class Quadratic(Objective):
     def size(self) -> int:
         return int(self.P.shape[0])
 
+    @property
+    def is_diagonal(self) -> bool:
+        return _count_nonzero(self.P) == _count_nonzero(_diagonal(self.P))
+
     def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
         if not convexity.is_semidefinite(self.P, sign=-1.0 if maximize else 1.0):
             shape, sign = ("concave", "positive") if maximize else ("convex", "negative")
@@ -55,8 +59,11 @@ class Quadratic(Objective):
 
     def load(self, box: Box) -> Function:
         backend = box.backend
-        diagonal = _diagonal_or_none(self.P)
-        P = backend.matrix(self.P) if diagonal is None else Diagonal(backend.asarray(diagonal))
+        P = (
+            Diagonal(backend.asarray(_diagonal(self.P)))
+            if self.is_diagonal
+            else backend.matrix(self.P)
+        )
         return QuadraticFunction(P, backend.asarray(self.c), backend.asarray(self.offset), backend)
 
 
@@ -82,13 +89,15 @@ def _symmetric(P: Any) -> Any:
         )
 
 
-def _diagonal_or_none(P: Any) -> Array | None:
-    if scipy.sparse.issparse(P):
-        diagonal = P.diagonal()
-        return diagonal if P.count_nonzero() == (diagonal != 0).sum() else None
-    xp = backend_of(P).xp
-    diagonal = xp.linalg.diagonal(P)
-    return diagonal if xp.count_nonzero(P) == xp.count_nonzero(diagonal) else None
+def _diagonal(P: Any) -> Any:
+    return P.diagonal() if scipy.sparse.issparse(P) else backend_of(P).xp.linalg.diagonal(P)
+
+
+def _count_nonzero(data: Any) -> int:
+    data = data.data if scipy.sparse.issparse(data) else data
+    home = backend_of(data)
+    with home.active():
+        return int(home.xp.count_nonzero(data))
 
 
 @tree

@@ -1,4 +1,4 @@
-"""What `Separable` and `Smooth` share: the user's f, and its derivatives from wherever they come."""
+"""What `Separable` and `Smooth` share: the user's f, and the sources of its derivatives."""
 
 import math
 import sys
@@ -39,6 +39,14 @@ class LoadedUserFunction(Function):
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         value, gradient = self.first_order(self.box.inside(x))
         return value, gradient
+
+    def gradient_terms(self, x: Array, gradient: Array) -> Array:
+        # The terms are hidden in the user's code, but show in how the gradient answers a nudge.
+        xp, steps = self.backend.xp, self.difference_steps(x)
+        uneven = xp.cos(xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=self.backend.device))
+        answers = [abs(self.evaluate(x + nudge)[1] - gradient) for nudge in (steps, uneven * steps)]
+        terms = abs(gradient) + xp.maximum(*answers) / DIFFERENCE_STEP
+        return xp.where(xp.isfinite(terms), terms, 0.0)
 
     def difference_steps(self, x: Array) -> Array:
         """For each variable a step away from its nearer bound, small beside the distance to it."""

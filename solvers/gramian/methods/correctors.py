@@ -1,0 +1,87 @@
+"""Choosing the direction of an iteration: several cheap solves on one expensive factor."""
+
+from typing import Any, NamedTuple
+
+from gramian.methods.barrier import Variables
+from gramian.methods.linearisation import Linearisation
+from gramian.objectives.box import HAIR
+from gramian_backend import Array
+
+# μ falls by no more than this in one iteration, so that the residuals can keep up with it.
+LEAST_CENTRING = 1e-6
+# After a predictor this short, its second-order term speaks of a point that is out of reach.
+SHORT_PREDICTOR = 0.1
+# A centrality corrector aims at a step this many times as long, plus AMBITION_OFFSET,
+AMBITION = 1.5
+AMBITION_OFFSET = 0.1
+# and there brings each product w·z to within this factor of the target.
+BAND = 10.0
+# It is kept if it lengthens the steps by this factor,
+GAIN = 1.01
+# and no more are tried once both steps are this long.
+LONG_ENOUGH = 0.9
+
+
+class Plan(NamedTuple):
+    """A direction, the change in w·z that it was solved for, and its longest steps up to one."""
+
+    change: Array
+    direction: Variables
+    primal: Array
+    dual: Array
+
+
+def plan(newton: Linearisation, change: Array, *, linear: bool) -> Plan:
+    """Solve for a change in w·z. Only a linear objective lets the two steps differ freely."""
+    xp, direction = newton.bounds.backend.xp, newton.direction(change)
+    primal, dual = (
+        xp.minimum(step, 1.0) for step in newton.bounds.longest_steps(newton.point, direction)
+    )
+    if not linear:
+        primal = dual = xp.minimum(primal, dual)
+    return Plan(change, direction, primal, dual)
+
+
+def centring_target(newton: Linearisation, predictor: Plan) -> Array:
+    """Mehrotra's choice of the next μ: the better the predictor does, the less it centres."""
+    xp, point, mean = newton.bounds.backend.xp, newton.point, newton.bounds.mean
+    mu = mean(point.products)
+    reached = mean(point.moved(predictor.direction, predictor.primal, predictor.dual).products)
+    return mu * xp.minimum(xp.maximum((reached / (mu + HAIR)) ** 3, LEAST_CENTRING), 1.0)
+
+
+def second_order(newton: Linearisation, predictor: Plan) -> Array:
+    """The part of the change in w·z along the predictor that Newton's equations leave out."""
+    xp, (_, direction, primal, dual) = newton.bounds.backend.xp, predictor
+    trust = xp.where(xp.minimum(primal, dual) < SHORT_PREDICTOR, primal * dual, 1.0)
+    return trust * direction.products
+
+
+class _Correcting(NamedTuple):
+    count: Any
+    best: Plan
+    gained: Array
+
+
+def centred(newton: Linearisation, first: Plan, target: Array, most: int, *, linear: bool) -> Plan:
+    """Gondzio's correctors: pull in the outlying products that block a longer step."""
+    backend, xp = newton.bounds.backend, newton.bounds.backend.xp
+
+    def worth_trying(now: _Correcting) -> Array:
+        short = xp.minimum(now.best.primal, now.best.dual) < LONG_ENOUGH
+        return now.gained & short & (now.count < most)
+
+    def correct(now: _Correcting) -> _Correcting:
+        best = now.best
+        aims = (
+            xp.minimum(AMBITION * step + AMBITION_OFFSET, 1.0) for step in (best.primal, best.dual)
+        )
+        reached = newton.point.moved(best.direction, *aims).products
+        pull = xp.minimum(xp.maximum(reached, target / BAND), BAND * target) - reached
+        trial = plan(newton, best.change + xp.maximum(pull, -BAND * target), linear=linear)
+        gained = (trial.primal + trial.dual >= GAIN * (best.primal + best.dual)) & (
+            xp.minimum(trial.primal, trial.dual) >= LONG_ENOUGH * xp.minimum(best.primal, best.dual)
+        )
+        return _Correcting(now.count + 1, backend.cond(gained, lambda: trial, lambda: best), gained)
+
+    return backend.while_loop(worth_trying, correct, _Correcting(0, first, first.primal >= 0)).best

@@ -1,0 +1,199 @@
+"""The default method: a primal–dual interior point method for any smooth convex objective.
+
+It follows the central path, on which each bound's slack times its multiplier is μ, from a start
+that need not be feasible. An iteration factors Newton's equations once, and solves them for a
+predictor, a corrector and some centrality correctors.
+
+After Mehrotra, "On the Implementation of a Primal-Dual Interior Point Method", and Gondzio,
+"Multiple Centrality Corrections in a Primal-Dual Method for Linear Programming". Those papers treat
+LPs. For an objective that is not quadratic, μ waits for the gradient to catch up, a corrector that
+points uphill is dropped, a line search guards the step, and a deep cut damps the next one.
+"""
+
+from typing import ClassVar, NamedTuple
+
+from gramian import inputs
+from gramian.driver import Report, Start
+from gramian.methods import barrier, correctors, starting_point
+from gramian.methods.barrier import Bounds, Residuals, Variables
+from gramian.methods.correctors import Plan
+from gramian.methods.line_search import Evaluated, backtrack
+from gramian.methods.linearisation import Linearisation, Work
+from gramian.model import Model
+from gramian.newton import choose_system
+from gramian.objectives import convexity
+from gramian.objectives.box import HAIR
+from gramian.prepare.scaling import Scaling, scale
+from gramian_backend import Array, static, tree
+
+# The share of the way to the nearest bound that a short and a full step go.
+SHORT_REACH, FULL_REACH = 0.9, 0.9995
+# A function may be steep near its bounds, so its steps stop earlier.
+FUNCTION_REACH = 0.99
+# For a function, μ stays above this share of what the dual residual could still add to the gap,
+LAG = 0.1
+# up to this share of its present value. A step without correctors aims at the same share.
+PATIENT_CENTRING = 0.5
+# Correctors may undo this share of the descent along Newton's own direction.
+UPHILL = 0.5
+# A step cut to less than this share adds damping, and an uncut one leaves DAMPING_DECAY of it.
+DEEP_CUT = 0.3
+DAMPING_DECAY = 0.1
+# Curvature this small beside the barrier's and the gradient's may be an error of differencing.
+CURVATURE_NOISE = 1e-5
+LEAST_CURVATURE = 1e-10
+
+
+class State(NamedTuple):
+    point: Variables
+    at: Evaluated
+    residuals: Residuals
+    steps: tuple[Array, Array]
+    """The primal and the dual step that led here."""
+    damping: Array
+    """Levenberg and Marquardt's addition to the Hessian's diagonal."""
+    curves_down: Array
+
+
+@tree
+class PrimalDual:
+    """The method's options.
+
+    Parameters
+    ----------
+    correctors
+        The most centrality correctors in an iteration. Zero gives Mehrotra's own method.
+    """
+
+    correctors: int = static(default=3)
+
+    name: ClassVar[str] = "primal-dual"
+    max_iter: ClassVar[int] = 200
+
+    def __post_init__(self) -> None:
+        inputs.as_count("options: correctors", self.correctors, least=0)
+
+    def prepare(self, model: Model, start: Start | None) -> Work:
+        scaled, scaling, bounds = model.backend.compile(_scaled)(model, start)
+        return Work(scaled, scaling, bounds, choose_system(scaled))
+
+    def init(self, model: Model, work: Work, start: Start | None) -> State:
+        x = work.scaling.primal(_first_guess(model, start))
+        if start is None or start.y is None:
+            point = starting_point.cold_start(work, x)
+        else:
+            point = starting_point.warm_start(work, x, work.scaling.dual(start.y))
+        at = Evaluated(*work.model.f.evaluate(point.v[: x.shape[0]]))
+        residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
+        zero = model.backend.xp.zeros_like(at.value)
+        return State(point, at, residuals, (zero, zero), zero, zero > 0)
+
+    def step(self, work: Work, state: State) -> State:
+        f, xp, point, damping = work.model.f, work.model.backend.xp, state.point, state.damping
+        n, linear = state.at.gradient.shape[0], f.degree == 1
+        x = point.v[:n]
+        H = f.hessian(x)
+        newton = Linearisation.at(work, point, state.residuals, state.at.gradient, H, damping)
+
+        predictor = correctors.plan(newton, -point.products, linear=linear)
+        target = correctors.centring_target(newton, predictor)
+        if f.degree is None:
+            target = xp.maximum(target, _patient_target(newton))
+        change = target - point.products - correctors.second_order(newton, predictor)
+        plan = correctors.plan(newton, change, linear=linear)
+        plan = correctors.centred(newton, plan, target, self.correctors, linear=linear)
+        if f.degree is None:
+            plan = _downhill(newton, plan, target)
+        direction = newton.refined(plan.change, plan.direction)
+
+        primal, dual = _step_lengths(newton, direction, f.degree)
+        if f.degree is None:
+            curvature, dx = newton.curvature(direction), direction.v[:n]
+            _, step, at = backtrack(f, x, state.at, dx, primal, curvature)
+            kept = step / primal
+            primal, dual = step, kept * dual
+            damping = _next_damping(newton, damping, kept, abs(curvature) / (xp.sum(dx**2) + HAIR))
+        else:
+            at = Evaluated(*f.evaluate(x + primal * direction.v[:n]))
+        point = point.moved(direction, primal, dual)
+
+        residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
+        curves_down = state.curves_down if f.known_convex else _curves_down(newton)
+        return State(point, at, residuals, (primal, dual), damping, curves_down)
+
+    def report(self, work: Work, state: State) -> Report:
+        xp, point = work.model.backend.xp, state.point
+        x, y = work.scaling.undo(point.v[: work.model.A.shape[1]], point.y)
+        mu = work.bounds.mean(point.products)
+        merit = mu + sum(xp.sum(abs(each)) for each in state.residuals) / point.v.shape[0]
+        primal, dual = state.steps
+        extra = {"mu": mu / work.scaling.weight, "primal_step": primal, "dual_step": dual}
+        return Report(x, y, merit, state.curves_down, extra)
+
+
+def _first_guess(model: Model, start: Start | None) -> Array:
+    box, xp = model.box, model.backend.xp
+    if start is not None:
+        return box.inside(start.x)
+    return box.clip(xp.zeros_like(box.low)) if model.f.degree else box.innermost()
+
+
+def _scaled(model: Model, start: Start | None) -> tuple[Model, Scaling, Bounds]:
+    # A start may lie where the gradient vanishes or is huge, so it sets the scale only if it must.
+    xp, near = model.backend.xp, model.box.innermost()
+    if start is not None and not model.f.known_convex:
+        near = xp.where(xp.isfinite(model.f.evaluate(near)[0]), near, model.box.inside(start.x))
+    scaled, scaling = scale(model, near)
+    return scaled, scaling, Bounds.of(scaled)
+
+
+def _patient_target(newton: Linearisation) -> Array:
+    xp, mean, point = newton.bounds.backend.xp, newton.bounds.mean, newton.point
+    room = xp.minimum(point.w, abs(point.v) + xp.mean(abs(point.v)))
+    lag = mean(abs(newton.residuals.dual) * room)
+    return xp.minimum(LAG * lag, PATIENT_CENTRING * mean(point.products))
+
+
+def _downhill(newton: Linearisation, plan: Plan, target: Array) -> Plan:
+    """The plan if it lowers the barrier function; else Newton's own direction, which must."""
+    backend, xp, point = newton.bounds.backend, newton.bounds.backend.xp, newton.point
+    correction = newton.bounds.present * (plan.change - (target - point.products))
+    climb = xp.sum(correction * plan.direction.w / point.w)
+    cautious = xp.maximum(target, PATIENT_CENTRING * newton.bounds.mean(point.products))
+    return backend.cond(
+        climb > UPHILL * newton.curvature(plan.direction),
+        lambda: correctors.plan(newton, cautious - point.products, linear=False),
+        lambda: plan,
+    )
+
+
+def _step_lengths(
+    newton: Linearisation, direction: Variables, degree: int | None
+) -> tuple[Array, Array]:
+    xp, n = newton.bounds.backend.xp, newton.system.A.shape[1]
+    primal, dual = newton.bounds.longest_steps(newton.point, direction)
+    reach = SHORT_REACH + (1 - SHORT_REACH) * xp.minimum(primal, dual)
+    reach = xp.minimum(reach, FULL_REACH if degree else FUNCTION_REACH)
+    primal, dual = xp.minimum(reach * primal, 1.0), xp.minimum(reach * dual, 1.0)
+    if degree == 1:
+        return primal, dual
+    # Unequal steps leave (primal − dual)·H dx in the dual residual, so they must earn their use.
+    both, residual = xp.minimum(primal, dual), newton.residuals.dual[:n]
+    apart = (1 - dual) * residual + (primal - dual) * newton.system.H.matvec(direction.v[:n])
+    unequal = xp.sum(apart**2) <= xp.sum(((1 - both) * residual) ** 2)
+    return xp.where(unequal, primal, both), xp.where(unequal, dual, both)
+
+
+def _next_damping(newton: Linearisation, damping: Array, kept: Array, curvature: Array) -> Array:
+    """After a deep cut, part of the curvature that would have made the step as short by itself."""
+    xp = newton.bounds.backend.xp
+    missing = DEEP_CUT * curvature * (1 / kept - 1)
+    return xp.where(
+        kept < DEEP_CUT, damping + missing, xp.where(kept < 1, damping, DAMPING_DECAY * damping)
+    )
+
+
+def _curves_down(newton: Linearisation) -> Array:
+    sizes = newton.stiffness + newton.dual_sizes / newton.primal_sizes
+    noise = CURVATURE_NOISE * sizes[: newton.system.A.shape[1]] + LEAST_CURVATURE
+    return convexity.curves_down(newton.bounds.backend, newton.system.H, noise)

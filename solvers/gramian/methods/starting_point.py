@@ -1,0 +1,81 @@
+"""A start for the primal–dual method, after Mehrotra: least squares, then a push inside.
+
+Only the slacks w and z are pushed, so v may start outside its bounds. The exception is the x of a
+function that need not be defined there.
+"""
+
+from gramian.methods.barrier import Variables
+from gramian.methods.linearisation import Work
+from gramian_backend import Array
+
+# A start that is too far inside costs an iteration or two; one too near its bounds can cost dozens.
+# So the margins are the worst violation times OVERSHOOT, or a SHARE of the mean size, plus one.
+OVERSHOOT = 1.5
+SHARE = 0.1
+# A bound that is more than this many times the size of v away gets a smaller multiplier.
+FAR = 10.0
+# Keeps the least-squares problem solvable when rows depend on each other.
+RIDGE = 1e-8
+# How far inside a function starts when its rows and the hint both put x at zero.
+LEAST_INSET = 1e-6
+# The margins around an earlier solution, as a share of the mean size.
+WARM_SHARE = 1e-2
+
+
+def cold_start(work: Work, hint: Array) -> Variables:
+    """From the v nearest to the hint that meets the rows, and the y that fits its gradient best."""
+    model, bounds, xp, n = work.model, work.bounds, work.model.backend.xp, hint.shape[0]
+    Ax = model.A.matvec(hint)
+    s, compliance = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
+    factor = work.system.factor(model.f.hessian(hint), xp.ones_like(hint), compliance + RIDGE)
+
+    dx, dy = factor.solve(xp.zeros_like(hint), s - Ax)
+    x, s = hint + dx, s - compliance * dy
+    v = xp.concat([x, s])
+    violations = xp.maximum(-bounds.distances(v), 0.0)
+    margin = 1 + xp.maximum(OVERSHOOT * xp.max(violations), SHARE * xp.mean(abs(v)))
+    if model.f.degree is None:
+        size = xp.mean(abs(x))
+        inset = SHARE * size + xp.minimum(xp.max(violations[:, :n]), size) + LEAST_INSET
+        x = _moved_inside(work, x, inset, hint)
+
+    gradient = model.f.evaluate(x)[1]
+    y = -factor.solve(gradient, xp.zeros_like(s))[1]
+    reduced = xp.concat([gradient - model.A.rmatvec(y), y])
+    # Between two bounds, a reduced cost may have either sign.
+    alone = bounds.present * (1 - xp.flip(bounds.present, axis=0))
+    wrong_sign = xp.max(-alone * bounds.signs * reduced)
+    dual_margin = xp.maximum(OVERSHOOT * wrong_sign, SHARE * xp.mean(abs(reduced)))
+    dual_margin += 1.0 if model.f.degree else SHARE * (xp.mean(abs(gradient)) + SHARE)
+    return _pushed(work, xp.concat([x, s]), y, reduced, margin, dual_margin)
+
+
+def warm_start(work: Work, x: Array, y: Array) -> Variables:
+    """From the solution of a similar problem, with just enough room to change its active bounds."""
+    model, xp = work.model, work.model.backend.xp
+    if model.f.degree is None:
+        x = _moved_inside(work, x, WARM_SHARE * (xp.mean(abs(x)) + LEAST_INSET), x)
+    v = xp.concat([x, model.rows.clip(model.A.matvec(x))])
+    reduced = xp.concat([model.f.evaluate(x)[1] - model.A.rmatvec(y), y])
+    margin, dual_margin = (WARM_SHARE * (xp.mean(abs(each)) + SHARE) for each in (v, reduced))
+    return _pushed(work, v, y, reduced, margin, dual_margin)
+
+
+def _moved_inside(work: Work, x: Array, inset: Array, fallback: Array) -> Array:
+    """x strictly inside its bounds; or the fallback, if the objective is not defined there."""
+    model, xp = work.model, work.model.backend.xp
+    x = model.box.inside(model.box.shrunk(inset).clip(x))
+    value, gradient = model.f.evaluate(x)
+    return xp.where(xp.isfinite(value + xp.sum(gradient)), x, model.box.inside(fallback))
+
+
+def _pushed(
+    work: Work, v: Array, y: Array, reduced: Array, margin: Array, dual_margin: Array
+) -> Variables:
+    bounds, xp, n = work.bounds, work.model.backend.xp, work.model.A.shape[1]
+    distances = bounds.distances(v)
+    w = xp.maximum(distances, 0.0) + bounds.present * margin
+    if work.model.f.degree is None:
+        w = xp.concat([distances[:, :n], w[:, n:]], axis=1)
+    z = bounds.present * (xp.maximum(bounds.signs * reduced, 0.0) + dual_margin)
+    return Variables(v, y, w, z * xp.minimum(FAR * (margin + xp.max(abs(v))) / w, 1.0))

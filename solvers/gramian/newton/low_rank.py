@@ -1,0 +1,41 @@
+"""A Hessian that is diagonal plus low rank, at the cost of a diagonal one."""
+
+from dataclasses import dataclass
+
+from gramian.newton.protocol import Factor, NewtonSystem
+from gramian.objectives.hessians import Diagonal, Hessian, LowRank
+from gramian_backend import Array, Backend, Matrix, static, tree
+
+
+@tree
+class Woodbury:
+    """Factor the system of H's diagonal, and correct for rank k with k more solves."""
+
+    diagonal_system: NewtonSystem
+    backend: Backend = static()
+
+    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+        assert isinstance(H, LowRank)
+        backend, xp = self.backend, self.backend.xp
+        inner = self.diagonal_system.factor(Diagonal(H.entries), p, q)
+        no_rows = xp.zeros_like(q)
+        responses = backend.map(lambda u: xp.concat(inner.solve(u, no_rows)), H.U.dense())
+        couplings = backend.map(lambda response: H.U.matvec(response[: p.shape[0]]), responses)
+        identity = xp.eye(H.weights.shape[0], dtype=xp.float64, device=backend.device)
+        capacitance = identity + H.weights[:, None] * couplings
+        mixing = xp.linalg.pinv(capacitance) * H.weights
+        return _Corrected(inner, H.U, backend.matrix(mixing), backend.matrix(responses))
+
+
+@dataclass(frozen=True)
+class _Corrected:
+    inner: Factor
+    U: Matrix
+    mixing: Matrix
+    responses: Matrix
+
+    def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
+        dx, dy = self.inner.solve(r, t)
+        excess = self.responses.rmatvec(self.mixing.matvec(self.U.matvec(dx)))
+        n = dx.shape[0]
+        return dx - excess[:n], dy - excess[n:]

@@ -1,0 +1,26 @@
+"""The Newton system, and the one way to use it: factor, then solve.
+
+    (H + diag(p)) dx − Aᵀ dy = r
+    A dx + diag(q) dy        = t
+
+H is the objective's Hessian. The vectors p > 0 and q > 0 hold the barrier's curvature and the
+regularisation; q is next to nothing on an equality row.
+"""
+
+from typing import Protocol
+
+from gramian.objectives.hessians import Hessian
+from gramian_backend import Array
+
+
+class Factor(Protocol):
+    """An approximate inverse of the system. It is workspace: valid until the next is made."""
+
+    def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
+        """dx and dy. They are not finite if the factorisation failed."""
+
+
+class NewtonSystem(Protocol):
+    """A way to eliminate that suits the structure of A and H."""
+
+    def factor(self, H: Hessian, p: Array, q: Array) -> Factor: ...

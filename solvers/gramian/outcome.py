@@ -1,0 +1,141 @@
+"""The status that a run has earned, and the message that goes with it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gramian.diagnose import diagnose, fails_convexity_probe
+from gramian.driver import Iterate, Limits, Run, Stop
+from gramian.errors import InputError
+from gramian.inputs import Axis, Vector
+from gramian.model import Model
+from gramian.objectives.user_function import brief
+from gramian.problem import Problem
+from gramian.result import Status
+from gramian_backend import Array
+
+# A message names this many rows or columns, and counts the rest.
+MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    message: str
+    iterate: Iterate | None
+    """None if the solve was interrupted before it had a first point."""
+    certificate: Array | None = None
+    inner_nit: int = 0
+
+
+def conclude(problem: Problem, model: Model, run: Run, limits: Limits) -> Outcome:
+    """Turn the way a run ended into a status, looking for a proof where it found no optimum."""
+    best, last, stop = run.best, run.last, run.stop
+    if best is None or last is None:
+        return Outcome(Status.INTERRUPTED, "Interrupted before the first point was found.", None)
+    if stop is Stop.UNDEFINED_AT_START and not model.f.known_convex:
+        raise InputError(
+            f"The objective or its gradient is not finite (NaN or infinite) at x = "
+            f"{brief(best.point.x)}, where f = {best.figures.fun}. Set bounds within which it is "
+            "defined, or pass such a point as start."
+        )
+    if stop is Stop.CURVES_DOWN:
+        return Outcome(Status.NOT_CONVEX, _not_convex(problem, "curves the wrong way"), best)
+
+    proved = run.nit > 0 and best.figures.optimal(limits.tol) and stop is not Stop.KEYBOARD
+    # The user's own limit on iterations holds; the method's default one is a kind of stall.
+    gave_up = stop in (Stop.STALLED, Stop.UNDEFINED_AT_START) or (
+        stop is Stop.ITERATION_LIMIT and limits.max_iter is None
+    )
+    if (
+        (proved or gave_up)
+        and not model.f.known_convex
+        and fails_convexity_probe(model, best.point.x)
+    ):
+        return Outcome(Status.NOT_CONVEX, _not_convex(problem, "crosses its own tangent"), best)
+    if proved:
+        return Outcome(Status.OPTIMAL, f"The gap and the residual are within {limits.tol:g}.", best)
+    if not gave_up:
+        return _unfinished(model, run.nit, best, stop, limits)
+
+    found = diagnose(model, last, limits)
+    if found.status is not None:
+        certificate = model.backend.to_host(found.certificate)
+        explain = _conflict if found.status is Status.INFEASIBLE else _runaway
+        message = explain(problem, model, certificate)
+        return Outcome(found.status, message, last, found.certificate, found.nit)
+    stop = found.stop if found.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT) else stop
+    return _unfinished(model, run.nit, best, stop, limits, found.nit)
+
+
+def _unfinished(
+    model: Model, nit: int, best: Iterate, stop: Stop, limits: Limits, inner_nit: int = 0
+) -> Outcome:
+    reached = (
+        f"The best point has gap {best.figures.gap:.1e} and residual {best.figures.residual:.1e}"
+    )
+    match stop:
+        case Stop.ITERATION_LIMIT:
+            status = Status.ITERATION_LIMIT
+            message = (
+                f"Stopped at the limit of {nit} iterations. {reached}; raise max_iter to go on."
+            )
+        case Stop.TIME_LIMIT:
+            status = Status.TIME_LIMIT
+            message = f"Stopped at the time limit. {reached}; raise time_limit to go on."
+        case Stop.CALLBACK | Stop.KEYBOARD:
+            status = Status.INTERRUPTED
+            message = (
+                f"Stopped by {'the callback' if stop is Stop.CALLBACK else 'Ctrl-C'}. {reached}."
+            )
+        case _:
+            status = Status.INACCURATE
+            remedy = (
+                "rescale the model or raise tol"
+                if model.f.known_convex
+                else "check that the objective is smooth and has an optimum, or raise tol"
+            )
+            message = f"Progress stalled before reaching {limits.tol:g}. {reached}; {remedy}."
+    return Outcome(status, message, best, None, inner_nit)
+
+
+def _not_convex(problem: Problem, symptom: str) -> str:
+    shape = "concave" if problem.maximize else "convex"
+    given = getattr(problem.objective, "grad", None) or getattr(problem.objective, "hess", None)
+    doubt = ", or the derivatives given are not its own" if given else ""
+    return (
+        f"The objective {symptom} inside the bounds, so it is not {shape} there{doubt}. No point "
+        f"can be proved optimal; check its signs, or set bounds within which it is {shape}."
+    )
+
+
+def _conflict(problem: Problem, model: Model, y: Vector) -> str:
+    backend = model.backend
+    slope = backend.to_host(model.A.rmatvec(backend.asarray(y)))
+    terms = backend.to_host(model.A.absolute().rmatvec(backend.asarray(abs(y))))
+    rows = _listed(Axis("row", problem.m, problem.row_names), y)
+    slope = np.where(abs(slope) > 1e-6 * terms, slope, 0.0)
+    columns = _listed(Axis("column", problem.n, problem.column_names), slope)
+    bounds = f" within the bounds on {columns}" if columns else ""
+    return (
+        f"No point satisfies {rows}{bounds}. Relax one of these; the certificate weighs the rows."
+    )
+
+
+def _runaway(problem: Problem, model: Model, direction: Vector) -> str:
+    columns = _listed(Axis("column", problem.n, problem.column_names), direction)
+    return (
+        f"The objective improves without end along a direction that moves {columns}. A bound or a "
+        "row may be missing; the certificate is that direction."
+    )
+
+
+def _listed(axis: Axis, weights: Any) -> str:
+    """The entries that are not zero, by name, the weightiest first."""
+    count = np.count_nonzero(weights)
+    heaviest = np.argsort(-abs(weights), kind="stable")[: min(count, MOST_NAMED)]
+    labels = [axis.label(int(index)) for index in heaviest]
+    if count > MOST_NAMED:
+        labels.append(f"{count - MOST_NAMED} more")
+    return " and ".join(filter(None, [", ".join(labels[:-1]), *labels[-1:]]))

@@ -1,0 +1,1 @@
+"""Changes that make a model easier to solve, each beside its undo."""

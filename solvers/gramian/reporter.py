@@ -1,0 +1,97 @@
+"""Putting iterates into the user's terms: their sense of optimisation, and their array library."""
+
+import math
+import sys
+import time
+
+import numpy as np
+
+from gramian.driver import Iterate
+from gramian.outcome import Outcome
+from gramian.problem import Problem
+from gramian.result import LiveRecord, Record, Result, Status
+from gramian_backend import Array, Backend, get_backend
+
+_HEADER = f"iter {'objective':>17} {'bound':>17} {'gap':>9} {'residual':>9} {'seconds':>8}"
+
+
+class Reporter:
+    """Keeps the history of one solve, and makes its Result. `home` is where the inputs live."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str,
+        engine: Backend,
+        home: Backend,
+        began: float,
+        verbose: bool,
+    ) -> None:
+        # A float64 JAX array is nearly unusable in 32-bit mode.
+        unusable = home.name == "jax" and not sys.modules["jax"].config.jax_enable_x64
+        self._home = get_backend("numpy") if unusable else home
+        self._problem, self._method, self._engine = problem, method, engine
+        self._began, self._verbose = began, verbose
+        self._sign = -1.0 if problem.maximize else 1.0
+        self._history: list[Record] = []
+
+    def record(self, nit: int, now: Iterate) -> Record:
+        fun, bound, gap, residual, _ = now.figures
+        seconds = time.perf_counter() - self._began
+        record = Record(
+            nit, self._sign * fun, self._sign * bound, gap, residual, seconds, now.extra
+        )
+        self._history.append(record)
+        if nit == 1:
+            self._say(_HEADER)
+        self._say(
+            f"{nit:4d} {record.fun:17.9e} {record.bound:17.9e} "
+            f"{gap:9.2e} {residual:9.2e} {seconds:8.2f}"
+        )
+        return record
+
+    def live(self, record: Record, now: Iterate) -> LiveRecord:
+        return LiveRecord(**vars(record), _fetch=lambda: self._export(now.point.x))
+
+    def result(self, outcome: Outcome) -> Result:
+        problem, sign = self._problem, self._sign
+        if outcome.iterate is None:
+            x, y, z = np.clip(0.0, *problem.bounds), np.zeros(problem.m), np.zeros(problem.n)
+            fun, bound, gap, residual = math.nan, -math.inf, math.inf, math.inf
+        else:
+            point = outcome.iterate.point
+            x, y, z = point.x, point.y, point.z
+            fun, bound, gap, residual, _ = outcome.iterate.figures
+        if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            fun = bound = math.inf if outcome.status is Status.INFEASIBLE else -math.inf
+            gap = math.inf
+        elif outcome.status is Status.NOT_CONVEX:
+            bound, gap = -math.inf, math.inf
+        self._say(f"{outcome.status}: {outcome.message}")
+        return Result(
+            status=outcome.status,
+            message=outcome.message,
+            x=self._export(x),
+            fun=sign * fun,
+            y=self._export(y, sign),
+            z=self._export(z, sign),
+            bound=sign * bound,
+            gap=gap,
+            residual=residual,
+            certificate=None if outcome.certificate is None else self._export(outcome.certificate),
+            nit=len(self._history),
+            inner_nit=outcome.inner_nit,
+            history=self._history,
+            method=self._method,
+            backend=self._engine.name,
+            seconds=time.perf_counter() - self._began,
+        )
+
+    def _export(self, array: Array, sign: float = 1.0) -> Array:
+        """A new array, so that the user may write to it. Adding zero turns −0 into 0."""
+        with self._home.active():
+            return sign * self._home.asarray(array) + 0.0
+
+    def _say(self, line: str) -> None:
+        if self._verbose:
+            print(line, file=sys.stderr, flush=True)

@@ -1,0 +1,164 @@
+"""The entry point: it picks the method and backend, drives, and reports in the user's terms."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from gramian import inputs
+from gramian.driver import Iterate, Limits, Run, Start, Stop, drive
+from gramian.errors import InputError
+from gramian.inputs import Axis
+from gramian.methods import choose_method
+from gramian.model import load
+from gramian.objectives import Quadratic
+from gramian.outcome import Outcome, conclude
+from gramian.problem import Problem
+from gramian.reporter import Reporter
+from gramian.result import Interrupted, LiveRecord, Result, Status
+from gramian_backend import BACKEND_NAMES, Backend, backend_of, get_backend
+
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    *,
+    backend: str | Backend | None = None,
+    tol: float = 1e-8,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    start: Any = None,
+    options: Mapping[str, Any] | None = None,
+    callback: Callable[[LiveRecord], object] | None = None,
+    verbose: bool = False,
+    devices: Sequence[Any] | None = None,
+) -> Result:
+    """Solve a problem, and verify the answer on its own data.
+
+    Parameters
+    ----------
+    problem
+        From `Problem` or `read`.
+    method
+        `"auto"`, which is `"primal-dual"`.
+    backend
+        `"numpy"`, `"cupy"`, `"jax"` or a backend object. None means the environment variable
+        `GRAMIAN_BACKEND`, else the library of the problem's arrays. There is no silent fallback.
+    tol
+        The gap and the residual at which a point is optimal.
+    max_iter, time_limit
+        The time is in seconds from this call, compiling included. It is checked between iterations.
+    start
+        A point, or an earlier `Result`. It need not be feasible.
+    options
+        The method's own, by name.
+    callback
+        Gets each iteration's record, with its `x`. Returning True stops the solve.
+    verbose
+        Print each iteration to standard error.
+    devices
+        For the JAX backend, a list that holds the one device to run on.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        For a bad argument, or an objective that cannot be evaluated or differentiated.
+    BackendUnavailable
+        If the backend cannot run here.
+    Interrupted
+        On Ctrl-C. Its `result` holds the best point so far.
+
+    Examples
+    --------
+    >>> import gramian as gm
+    >>> A = [[1, 0], [0, 2], [3, 2]]
+    >>> result = gm.solve(gm.Problem([3, 5], A, row_bounds=(None, [4, 12, 18]), maximize=True))
+    >>> print(result.status, result.x.round(6))
+    optimal [2. 6.]
+    """
+    began = time.perf_counter()
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem: expected a Problem, got {type(problem).__name__}. Build one with "
+            "gm.Problem(objective, A, b), or gm.read(path)."
+        )
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback: expected a function, got {type(callback).__name__}.")
+    chosen = choose_method(method, options)
+    limits = _limits(tol, max_iter, time_limit, began)
+    home = backend_of(_leading_array(problem))
+    engine = _choose_backend(backend, home, devices)
+    reporter = Reporter(problem, chosen.name, engine, home, began, verbose)
+
+    def observe(nit: int, now: Iterate) -> bool:
+        record = reporter.record(nit, now)
+        return callback is not None and bool(callback(reporter.live(record, now)))
+
+    run = Run()
+    try:
+        with engine.active():
+            model = load(problem, engine)
+        # Loading may have imported JAX, whose 64-bit mode only a new context can switch on.
+        with engine.active():
+            run = drive(chosen, model, limits, _start(start, problem, engine), observe)
+            outcome = conclude(problem, model, run, limits)
+    except KeyboardInterrupt:
+        outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", run.best)
+    result = reporter.result(outcome)
+    if result.status is Status.INTERRUPTED and run.stop is not Stop.CALLBACK:
+        raise Interrupted(result)
+    return result
+
+
+def _limits(tol: Any, max_iter: Any, time_limit: Any, began: float) -> Limits:
+    tol = inputs.as_scalar("tol", tol)
+    if not 0 < tol < 1:
+        raise InputError(f"tol is {tol}. It must be above 0 and below 1; the default is 1e-8.")
+    seconds = math.inf
+    if time_limit is not None and time_limit != math.inf:
+        seconds = inputs.as_scalar("time_limit", time_limit)
+        if seconds < 0:
+            raise InputError(f"time_limit is {seconds}. It is in seconds, and cannot be negative.")
+    count = None if max_iter is None else inputs.as_count("max_iter", max_iter, least=0)
+    return Limits(tol, count, began + seconds)
+
+
+def _leading_array(problem: Problem) -> Any:
+    """The input whose library the results follow."""
+    if problem.m == 0 and isinstance(problem.objective, Quadratic):
+        return problem.objective.P
+    return problem.A
+
+
+def _choose_backend(choice: Any, home: Backend, devices: Sequence[Any] | None) -> Backend:
+    source = "backend"
+    if choice is None:
+        source, choice = "GRAMIAN_BACKEND", os.environ.get("GRAMIAN_BACKEND") or home
+    if isinstance(choice, str) and choice in BACKEND_NAMES:
+        choice = home if choice == home.name else get_backend(choice)
+    if not isinstance(choice, Backend):
+        raise InputError(
+            f"{source}: there is no {choice!r}. Choose from {', '.join(BACKEND_NAMES)}."
+        )
+    if devices is None:
+        return choice
+    if choice.name != "jax" or not isinstance(devices, Sequence) or len(devices) != 1:
+        raise InputError('devices: expected a list of one JAX device, with backend="jax".')
+    return get_backend("jax", devices[0])
+
+
+def _start(start: Any, problem: Problem, backend: Backend) -> Start | None:
+    if start is None:
+        return None
+    earlier = start if isinstance(start, Result) else None
+    x = inputs.as_vector("start", earlier.x if earlier else start, Axis("column", problem.n))
+    # Multipliers that diverged, or that belong to other rows, would mislead.
+    if earlier is None or earlier.y.shape != (problem.m,) or not math.isfinite(earlier.gap):
+        return Start(backend.asarray(x))
+    y = inputs.as_vector("start.y", earlier.y)
+    return Start(backend.asarray(x), backend.asarray(-y if problem.maximize else y))

@@ -1,0 +1,167 @@
+"""Optimality and certificates, worked out on the user's own data.
+
+Nothing else may say `optimal`, `infeasible` or `unbounded`. A method only proposes x and y; the
+reduced costs, the dual bound and the residual are computed here, so they owe nothing to the
+method's scaling or to its own idea of convergence. All of it is array-API code that can be traced.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gramian.model import Model
+from gramian.objectives.box import EPSILON
+from gramian.objectives.hessians import LowRank
+from gramian_backend import Array, Backend, tree
+
+# The rounding in a sum, as a share of the total size of its terms.
+ROUNDING = 64 * EPSILON
+# A reduced cost whose terms all vanish is measured against this, or against its column's size if
+# that is smaller. A floor of one would pass over whole costs in a model with small units.
+COST_FLOOR = 1e-3
+# In a certificate, a sum counts as zero once it is this small beside its terms. There is no
+# absolute floor, so the proof does not depend on the units of rows or columns.
+CANCELLATION = 1e-9
+# A contradiction must be this large beside its terms, or it may be rounding in the user's data.
+MARGIN = 1e-10
+# An interior point leaves small entries where a certificate has zeros. These cuts are tried.
+NEGLIGIBLE = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 0.0)
+# How far f must fall below its tangent to be called not convex: beyond float32 or six-digit data.
+UNDERCUT = 1e-5
+
+
+class Figures(NamedTuple):
+    """How good a point is. The first four are those of `Result`."""
+
+    fun: Array
+    bound: Array
+    gap: Array
+    residual: Array
+    error: Array
+    """The worst of the optimality conditions. Unlike `gap`, it is finite far from an optimum."""
+
+    def optimal(self, tol: float) -> Array:
+        return (self.residual <= tol) & (self.gap <= tol)
+
+
+@tree
+class Point:
+    """A point within the bounds, with multipliers such that ∇f(x) = Aᵀy + z."""
+
+    x: Array
+    y: Array
+    z: Array
+
+
+def measure(model: Model, x: Array, y: Array, tol: Array | float) -> tuple[Point, Figures]:
+    """Judge a proposal, after moving x into its bounds and y to the signs that its rows allow.
+
+    For a convex f, f(x) lies above the optimum by no more than the Lagrangian can drop from x:
+    Σ zⱼ·(xⱼ − the bound that zⱼ points to) + Σ yᵢ·((A x)ᵢ − the bound that yᵢ points to).
+    """
+    backend, xp, box, rows = model.backend, model.backend.xp, model.box, model.rows
+    x = box.clip(x) if model.f.degree else box.inside(x)
+    y = xp.where(xp.isfinite(rows.lowest(y)), y, 0.0)
+    fun, gradient = model.f.evaluate(x)
+    unit = xp.maximum(abs(fun), 1.0)
+
+    Ax, z = model.A.matvec(x), gradient - model.A.rmatvec(y)
+    residual = largest(backend, abs(Ax - rows.clip(Ax)) / (1 + model.A.absolute().matvec(abs(x))))
+    row_drop = y * (Ax - rows.lowest(y))
+    drop = xp.where(box.fixed, 0.0, z * (x - box.lowest(z)))
+
+    # Where zⱼ points to an infinite bound, it may count as zero, at the price of |zⱼxⱼ|. Mere
+    # rounding counts as zero on any bound, or 1e9 written for "no bound" would magnify it.
+    cost_error = _relative_reduced_costs(model, x, y, z, gradient)
+    endless = xp.isinf(drop)
+    drop = xp.where(cost_error == 0, 0.0, xp.where(endless, abs(z * x), drop))
+    dual_residual = largest(backend, xp.where(endless, cost_error, 0.0))
+    complementarity = (xp.sum(drop) + xp.sum(abs(row_drop))) / unit
+    error = xp.maximum(xp.maximum(residual, dual_residual), complementarity)
+
+    drop = xp.where(endless & ((cost_error > tol) | (drop > tol * unit)), xp.inf, drop)
+    if (exact := model.f.conjugate_drop(x, z, box)) is not None:
+        drop = xp.where(xp.isfinite(exact), xp.minimum(drop, exact), drop)
+    excess = xp.sum(drop) + xp.sum(row_drop)
+    return Point(x, y, z), Figures(fun, fun - excess, abs(excess) / unit, residual, error)
+
+
+def _relative_reduced_costs(model: Model, x: Array, y: Array, z: Array, gradient: Array) -> Array:
+    """Each |zⱼ| beside the terms that it is made of; exactly zero where it is only rounding."""
+    xp, magnitudes = model.backend.xp, model.A.absolute()
+    column_sums = magnitudes.rmatvec(xp.ones_like(y))
+    floor = COST_FLOOR * xp.where((column_sums > 0) & (column_sums < 1), column_sums, 1.0)
+    prices, slopes = magnitudes.rmatvec(abs(y)), xp.where(model.box.fixed, 0.0, abs(gradient))
+    noise = ROUNDING * (floor + model.f.gradient_terms(x, gradient) + prices)
+    # Huge multipliers that cancel must not widen the tolerance.
+    size = floor + slopes + xp.minimum(prices, xp.max(slopes))
+    return xp.where(abs(z) <= noise, 0.0, abs(z) / size)
+
+
+def largest(backend: Backend, magnitudes: Array) -> Array:
+    """The largest of some numbers that are not negative; zero if there are none."""
+    xp = backend.xp
+    return xp.max(magnitudes) if magnitudes.shape[0] else xp.sum(magnitudes)
+
+
+def farkas_certificate(model: Model, y: Array) -> Array | None:
+    """y, tidied, if yᵀAx < yᵀr for every x in the bounds and r in the row bounds; else None."""
+    xp, box, rows = model.backend.xp, model.box, model.rows
+    for candidate in _tidied(model, xp.where(xp.isfinite(rows.lowest(y)), y, 0.0)):
+        slope = model.A.rmatvec(candidate)
+        highest = box.lowest(-slope)
+        nil = abs(slope) <= CANCELLATION * model.A.absolute().rmatvec(abs(candidate))
+        most = xp.where(nil & xp.isinf(highest), 0.0, slope * highest)
+        terms = xp.concat([candidate * rows.lowest(candidate), -most])
+        if xp.sum(terms) > MARGIN * (1 + xp.sum(abs(terms))):
+            return candidate
+    return None
+
+
+def ray_certificate(model: Model, direction: Array) -> Array | None:
+    """The direction, tidied, if it stays feasible and f falls along it without end; else None."""
+    if model.f.degree is None:
+        return None
+    xp, cone = model.backend.xp, model.rows.recession()
+    origin = xp.zeros_like(direction)
+    (_, c), P = model.f.evaluate(origin), model.f.hessian(origin)
+    assert not isinstance(P, LowRank)
+    for d in _tidied(model, model.box.recession().clip(direction)):
+        Ad = model.A.matvec(d)
+        feasible = abs(Ad - cone.clip(Ad)) <= CANCELLATION * model.A.absolute().matvec(abs(d))
+        flat = abs(P.matvec(d)) <= CANCELLATION * P.absolute().matvec(abs(d))
+        falls = xp.sum(c * d) < -10 * CANCELLATION * xp.sum(abs(c * d))
+        if xp.all(feasible) & xp.all(flat) & falls:
+            return d
+    return None
+
+
+def _tidied(model: Model, vector: Array) -> Iterator[Array]:
+    """The vector scaled to a largest entry of one, with ever fewer small entries set to zero."""
+    unit = vector / largest(model.backend, abs(vector))
+    for negligible in NEGLIGIBLE:
+        yield model.backend.xp.where(abs(unit) > negligible, unit, 0.0)
+
+
+def undercuts_tangent(model: Model, x: Array, directions: Array) -> Array:
+    """Whether f falls below its tangent at x somewhere along these directions.
+
+    The dual bound rests on that tangent. This cannot prove convexity, but it exposes a local
+    minimum of many a function that is not convex, and a gradient that does not belong to f.
+    """
+    xp, rows = model.backend.xp, model.rows
+    value, gradient = model.f.evaluate(x)
+    Ax = model.A.matvec(x)
+    allowed = abs(Ax - rows.clip(Ax))
+
+    def undercuts(direction: Array) -> Array:
+        probe = model.box.shrunk(abs(direction) / 100).clip(x + direction * (1 + abs(x)))
+        activity = model.A.matvec(probe)
+        # Inequality rows may be what keeps x where f is convex.
+        within = xp.all(rows.fixed | (abs(activity - rows.clip(activity)) <= allowed))
+        there, slope_there = model.f.evaluate(probe)
+        move = probe - x
+        rise, rise_there = (xp.where(move == 0, 0.0, g * move) for g in (gradient, slope_there))
+        size = abs(value) + abs(there) + xp.sum(abs(rise)) + xp.sum(abs(rise_there))
+        return within & (there < value + xp.sum(rise) - UNDERCUT * (1 + size))
+
+    return xp.any(model.backend.map(undercuts, directions))
