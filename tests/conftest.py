@@ -1,14 +1,11 @@
 """One suite for every backend: a test that takes `backend` runs on each of them."""
 
-import os
-from pathlib import Path
-
 import array_api_strict
 import pytest
 
+from bench.collection import data_folder
 from gramian_backend import BackendUnavailable, GenericBackend, get_backend
 
-ROOT = Path(__file__).parent.parent
 BACKENDS = ("numpy", "jax", "strict", "cupy")
 
 
@@ -23,6 +20,11 @@ def pytest_addoption(parser):
         "--require-data",
         action="store_true",
         help="fail, instead of skipping, the tests whose public data is missing",
+    )
+    parser.addoption(
+        "--require-cupy-wheel",
+        action="store_true",
+        help="fail, instead of skipping, the tests that need the real CuPy wheel",
     )
 
 
@@ -55,7 +57,7 @@ def _no_backend_from_the_environment(monkeypatch):
 @pytest.fixture(scope="session")
 def data(request):
     """The folder of public test data, which is not part of the project."""
-    folder = Path(os.environ.get("GRAMIAN_DATA", ROOT.parent / "shared" / "data"))
+    folder = data_folder()
     if not folder.is_dir():
         stop = pytest.fail if request.config.getoption("--require-data") else pytest.skip
         stop(f"no public test data in {folder}; set GRAMIAN_DATA")

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 import gramian as gm
+from bench.collection import violation
 from gramian_backend.generic import to_numpy
 
 INF = np.inf
@@ -127,14 +128,6 @@ def assert_solves(known, result, tol=1e-7):
 
 def dense(matrix):
     return matrix.toarray() if scipy.sparse.issparse(matrix) else to_numpy(matrix)
-
-
-def violation(problem, x):
-    """The worst violation: of a row over 1 + Σ|aᵢⱼxⱼ|, of a bound over 1 + |xⱼ|."""
-    A = problem.A if scipy.sparse.issparse(problem.A) else to_numpy(problem.A)
-    rows = abs(A @ x - np.clip(A @ x, *problem.row_bounds)) / (1 + abs(A) @ abs(x))
-    bounds = abs(x - np.clip(x, *problem.bounds)) / (1 + abs(x))
-    return max(rows.max(initial=0), bounds.max())
 
 
 def assert_proves_infeasible(problem, result):

@@ -1,0 +1,48 @@
+# Each target makes .venv when it is missing, and brings it up to date with pyproject.toml.
+PYTHON ?= python3
+BIN := .venv/bin
+ARGS ?=
+
+.PHONY: demo test check bench collections clean
+
+demo: .venv/has-gramian
+	$(BIN)/python examples/demo.py
+
+test: .venv/has-tools .venv/has-cupy-wheel
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+
+check: .venv/has-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# These two variables pin OpenBLAS to an older processor's kernels.
+bench: .venv/has-tools
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.dense $(ARGS)
+
+collections: .venv/has-tools
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.collection $(ARGS)
+
+clean:
+	rm -rf .venv
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/has-gramian: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/has-tools: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/has-gramian
+
+# The contract test reads the real CuPy. It goes beside the packages, not among them, so that it
+# never hides the CuPy of a machine with a GPU. There are no wheels for macOS.
+.venv/has-cupy-wheel: | $(BIN)/pip
+ifeq ($(shell uname -s),Linux)
+	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/cupy-wheel \
+		"cupy-cuda12x>=14,<15" cuda-pathfinder
+endif
+	touch $@

@@ -1,0 +1,44 @@
+"""Random LPs in standard form: minimise cᵀx subject to A x = b and x ≥ 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class StandardLP(NamedTuple):
+    c: NDArray[np.float64]
+    A: NDArray[np.float64]
+    b: NDArray[np.float64]
+
+
+def fang_tsao(m: int, n: int, seed: int = 0) -> StandardLP:
+    """The LP of section 7 of Fang and Tsao, "Linear Programming with Entropic Perturbation".
+
+    It has m − 1 random inequalities in n − m variables, each with its slack, and a bounding row
+    with a slack of its own. Each hyperplane cuts the segment from 0 to 1 at a uniform point, and
+    the centre of that segment is feasible. The paper leaves the bound open; here it is 2n more
+    than the slacks add up to at the centre.
+    """
+    if not 1 <= m < n:
+        raise ValueError(f"the generator needs 1 ≤ m < n, got {m}×{n}")
+    rng = np.random.default_rng(seed)
+    structural = n - m
+    rows = rng.uniform(-1, 1, (m - 1, structural))
+    sums = rows.sum(axis=1)
+    sides = rng.uniform(0, 1, m - 1) * sums
+    slacks = sides - sums / 2
+
+    A = np.zeros((m, n))
+    A[:-1, :structural] = rows
+    A[:-1, structural:-1] = np.diag(np.where(slacks >= 0, 1.0, -1.0))
+    A[-1] = 1
+    return StandardLP(rng.uniform(0, 1, n), A, np.append(sides, 2 * n + abs(slacks).sum()))
+
+
+def fully_dense(m: int, n: int, seed: int = 0) -> StandardLP:
+    """An LP with Gaussian entries and no slacks, strictly feasible in both primal and dual."""
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((m, n))
+    c = A.T @ rng.standard_normal(m) + rng.uniform(0.1, 1, n)
+    return StandardLP(c, A, A @ rng.uniform(0.1, 1, n))
