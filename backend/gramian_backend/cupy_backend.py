@@ -29,13 +29,16 @@ class CublasMatrix(DenseMatrix):
 
     def gram(self, weights: Array, out: Array | None = None) -> Array:
         rows, _ = self.shape
-        out = self.backend.buffer(rows) if out is None else out
+        out = cupy.zeros((rows, rows)) if out is None else out
         if self.data.size == 0:
-            return cupy.zeros_like(out)
-        weighted = self.data * cupy.sqrt(weights)
+            out.fill(0.0)
+            return out
         # syrk mishandles an operand that is not contiguous, and copies one in Fortran order.
-        trans, operand = ("T", weighted.T) if weighted.flags.f_contiguous else ("N", weighted)
-        return cublas.syrk(trans, cupy.ascontiguousarray(operand), out=out, lower=True)
+        # Weighting A as it lies in memory gives C order, and reads A without jumps.
+        roots = cupy.sqrt(weights)
+        if self.data.flags.c_contiguous:
+            return cublas.syrk("N", self.data * roots, out=out, lower=True)
+        return cublas.syrk("T", self.data.T * roots[:, None], out=out, lower=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,18 +73,23 @@ class CupyBackend(GenericBackend):
             yield
 
     def asarray(self, data: Any) -> Array:
-        if is_jax_array(data) and all(device.platform == "gpu" for device in data.devices()):
-            data = cupy.from_dlpack(data)
         with cupy.cuda.Device(self.device.id):
+            if _lists_cupy_arrays(data):  # Such as a gradient written out entry by entry.
+                return cupy.stack([self.asarray(entry) for entry in data])
+            if is_jax_array(data) and any(data.devices() == {gpu} for gpu in _jax_gpus().values()):
+                data = cupy.from_dlpack(data)
             return cupy.asarray(data if is_cupy_array(data) else to_numpy(data), dtype=np.float64)
 
     def _dense_matrix(self, data: Array) -> Matrix:
-        return CublasMatrix(self, cupy.ascontiguousarray(data))
+        # cuBLAS takes either order, but `@` would copy a strided view in every product.
+        return CublasMatrix(self, data if data.flags.f_contiguous else cupy.ascontiguousarray(data))
 
     def buffer(self, order: int) -> Array:
         return cupy.zeros((order, order))
 
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+        if shift.size == 0:
+            return CusolverCholesky(matrix, cupy.ones((), dtype=bool))
         out = self.buffer(shift.size) if out is None else out
         cupy.copyto(out, matrix)
         cupy.fill_diagonal(out, matrix.diagonal() + shift)
@@ -90,7 +98,8 @@ class CupyBackend(GenericBackend):
             with cupyx.errstate(linalg="raise"):
                 lower = cupy.linalg.cholesky(out)
         except np.linalg.LinAlgError:
-            return CusolverCholesky(out.T, cupy.asarray(False))
+            return CusolverCholesky(out.T, cupy.zeros((), dtype=bool))
+        # cuSOLVER can let NaN through without reporting it.
         return CusolverCholesky(lower.T, cupy.isfinite(lower.diagonal()).all())
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
@@ -101,10 +110,7 @@ class CupyBackend(GenericBackend):
     def wrap_traced(self, traced: "Traced") -> Callable[[Array], Any]:
         from gramian_backend.jax_import import jax
 
-        try:
-            gpus = {gpu.local_hardware_id: gpu for gpu in jax.local_devices(backend="gpu")}
-            gpu = gpus[self.device.id]
-        except (RuntimeError, KeyError):
+        if (gpu := _jax_gpus().get(self.device.id)) is None:
             _warn_of_host_autodiff()
             return super().wrap_traced(traced)
         return traced.on(
@@ -112,6 +118,31 @@ class CupyBackend(GenericBackend):
             send=lambda x: jax.numpy.from_dlpack(cupy.ascontiguousarray(x)),
             receive=cupy.from_dlpack,
         )
+
+
+@cache
+def try_out(backend: CupyBackend) -> None:
+    """Raise what the first solve would: CuPy loads its compiler and cuSOLVER only when used."""
+    with backend.active():
+        ones = cupy.ones(2)
+        gram = backend.matrix(cupy.eye(2)).gram(ones)
+        backend.to_host(backend.cholesky(gram, ones).solve(ones))
+
+
+def _lists_cupy_arrays(data: Any) -> bool:
+    return isinstance(data, list | tuple) and any(
+        is_cupy_array(entry) or _lists_cupy_arrays(entry) for entry in data
+    )
+
+
+def _jax_gpus() -> dict[int, Any]:
+    """JAX's GPUs by their CUDA numbers; none without its plug-in."""
+    from gramian_backend.jax_import import jax
+
+    try:
+        return {gpu.local_hardware_id: gpu for gpu in jax.local_devices(backend="gpu")}
+    except RuntimeError:
+        return {}
 
 
 @cache

@@ -37,8 +37,10 @@ def _load_cupy(on: Any = None) -> Backend:
     try:
         import cupy
     except ImportError as error:
+        # A broken CuPy wraps the cause in a page of advice.
         raise BackendUnavailable(
-            f"The cupy backend needs CuPy and an NVIDIA GPU. To install CuPy, {_INSTALL_CUDA}."
+            "The cupy backend needs an NVIDIA GPU and CuPy, which did not import "
+            f"({error.__cause__ or error}). To install CuPy, {_INSTALL_CUDA}."
         ) from error
     try:
         found = cupy.is_available()
@@ -50,12 +52,17 @@ def _load_cupy(on: Any = None) -> Backend:
             f"nvidia-smi lists a device, and {_INSTALL_CUDA}. Or choose the numpy backend."
         )
     try:
-        from gramian_backend.cupy_backend import CupyBackend
-    except ImportError as error:
+        from gramian_backend.cupy_backend import CupyBackend, try_out
+
+        backend = CupyBackend(device=cupy.cuda.Device() if on is None else on)
+        try_out(backend)
+    except Exception as error:  # The loader, the compiler and the driver each raise their own kind.
+        cause = str(error).strip().partition("\n")[0]
         raise BackendUnavailable(
-            f"CuPy cannot load the CUDA libraries ({error}). To install them, {_INSTALL_CUDA}."
+            f"CuPy finds a GPU but cannot compute on it ({cause}). To install the CUDA libraries, "
+            f"{_INSTALL_CUDA}."
         ) from error
-    return CupyBackend(device=cupy.cuda.Device() if on is None else on)
+    return backend
 
 
 _LOADERS: dict[str, Callable[[Any], Backend]] = {
