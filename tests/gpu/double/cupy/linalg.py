@@ -1,0 +1,42 @@
+"""cuSOLVER, which is loaded by the first call and not by the import."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from cupy._array import held, launched, values_of
+from cupy._machine import machine
+
+__all__ = ["cholesky", "lstsq", "pinv"]
+
+
+def cholesky(a):
+    """Reads the lower triangle. A failure leaves finite nonsense, and NaN is not a failure."""
+    machine.need("cusolver")
+    matrix = np.tril(values_of(a))
+    if matrix.size == 0:
+        return held(matrix)
+    machine.factorisations += 1
+    if np.isfinite(matrix).all():
+        lower, info = lapack.dpotrf(matrix, lower=1)
+    else:
+        lower, info = np.full_like(matrix, np.nan), 0
+    machine.failed_factorisations += info != 0
+    if machine.linalg_errors == "raise":
+        machine.reads.append("cusolver")
+        if info:
+            machine.reads.append("repr")  # CuPy fetches the code again to put it in the message.
+            raise np.linalg.LinAlgError(f"Error reported by potrf in cuSOLVER. devInfo = {info}.")
+    return launched(np.tril, lower)
+
+
+def pinv(a, rcond=1e-15):
+    machine.need("cusolver")
+    machine.reads += ["cusolver", "mask"]  # The SVD iterates on the host's word; a mask cuts it.
+    matrix = values_of(a)
+    if not np.isfinite(matrix).all():
+        return launched(np.full_like, matrix.T, np.nan)
+    return launched(np.linalg.pinv, matrix, rcond)
+
+
+def lstsq(a, b):
+    raise NotImplementedError("array-api-compat imports this name, but Gramian never calls it")

@@ -1,0 +1,55 @@
+"""The start and the step lower for CUDA as whole programs, which needs no GPU."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+
+import gramian as gm
+from gramian import driver
+from gramian.methods import PrimalDual
+from gramian.model import load
+from gramian_backend import get_backend
+from tests.gpu.models import STRUCTURES, known
+
+TO_THE_HOST = re.compile(r"callback|lapack|stablehlo\.(send|recv|infeed|outfeed)")
+
+
+def lowered(problem):
+    """The Newton system and the texts of `begin` and `advance`. Nothing is compiled."""
+    backend, method, tol = get_backend("jax"), PrimalDual(), 1e-8
+
+    def for_cuda(function, *arguments):
+        exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
+        assert exported.platforms == ("cuda",)
+        return exported.mlir_module(), jax.tree.unflatten(exported.out_tree, exported.out_avals)
+
+    with backend.active():
+        model = load(problem, backend)
+        work = jax.eval_shape(method.prepare, model, None)
+        begin, (state, _) = for_cuda(driver.begin, method, model, work, None, tol)
+        advance, _ = for_cuda(driver.advance, method, model, work, state, tol)
+    return type(work.system).__name__, begin, advance
+
+
+def code_of(text):
+    """Without the source locations, whose file and function names could match anything."""
+    return "\n".join(line for line in text.splitlines() if not line.startswith("#loc"))
+
+
+@pytest.mark.parametrize(("kind", "m", "n", "system"), STRUCTURES)
+def test_a_step_lowers_for_cuda_with_no_call_to_the_host(kind, m, n, system):
+    chosen, *programs = lowered(known(kind, m, n).problem)
+    assert chosen == system
+    for code in map(code_of, programs):
+        assert re.search(r"cusolver_potrf|stablehlo\.cholesky", code)
+        assert not TO_THE_HOST.search(code)
+        assert "f32" not in code
+
+
+def test_a_function_that_needs_the_host_would_be_caught():
+    objective = gm.Separable(lambda x: np.exp(x), grad=lambda x: np.exp(x))
+    # JAX refuses to export a callback; its words depend on whether it has a GPU.
+    with pytest.raises((NotImplementedError, ValueError), match=r"callback|lowering platform"):
+        lowered(gm.Problem(objective, [[1, 1]], [1]))
