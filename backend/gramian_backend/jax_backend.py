@@ -22,6 +22,10 @@ T = TypeVar("T")
 GRAM_BANDS = 4
 # Below this order, one product is faster than several.
 BANDED_FROM = 512
+# On a CPU, these compile a step four times as fast. The slower code costs little until the largest
+# array has about HASTY_UP_TO entries.
+HASTY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+HASTY_UP_TO = 500_000
 
 
 @tree
@@ -33,11 +37,17 @@ class XlaMatrix(DenseMatrix):
         if rows < BANDED_FROM:
             return super().gram(weights)
         edges = [rows * band // GRAM_BANDS for band in range(GRAM_BANDS + 1)]
-        bands = [
-            jnp.pad((A[first:last] * weights) @ A[:last].T, ((0, 0), (0, rows - last)))
-            for first, last in itertools.pairwise(edges)
-        ]
-        return jnp.concat(bands)
+        roots = jnp.sqrt(weights)
+        bands = [A[first:last] * roots for first, last in itertools.pairwise(edges)]
+        return jnp.block(
+            [
+                [
+                    band @ other.T if k <= i else jnp.zeros((len(band), len(other)))
+                    for k, other in enumerate(bands)
+                ]
+                for i, band in enumerate(bands)
+            ]
+        )
 
     def absolute(self) -> Self:
         return replace(
@@ -47,16 +57,16 @@ class XlaMatrix(DenseMatrix):
 
 @tree
 class XlaCholesky:
-    """A `Cholesky` held as its lower triangle."""
+    """A `Cholesky` held as Lᵀ, which in memory is the column-major L that LAPACK wants."""
 
-    lower: Array
+    upper: Array
     ok: Array
 
     def solve(self, rhs: Array) -> Array:
-        return jax.scipy.linalg.cho_solve((self.lower, True), rhs)
+        return jax.scipy.linalg.cho_solve((self.upper.T, True), rhs)
 
     def whiten(self, rows: Array) -> Array:
-        return jax.scipy.linalg.solve_triangular(self.lower, rows.T, lower=True).T
+        return jax.scipy.linalg.solve_triangular(self.upper.T, rows.T, lower=True).T
 
 
 @dataclass(frozen=True)
@@ -86,13 +96,21 @@ class JaxBackend(GenericBackend):
 
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
         lower = jax.lax.linalg.cholesky(matrix + jnp.diag(shift), symmetrize_input=False)
-        return XlaCholesky(lower, jnp.all(jnp.isfinite(jnp.diagonal(lower))))
+        return XlaCholesky(lower.T, jnp.all(jnp.isfinite(jnp.diagonal(lower))))
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
         return jax.ops.segment_sum(values, segments, num_segments=count)
 
     def compile(self, function: Callable[P, T]) -> Callable[P, T]:
-        return cast(Callable[P, T], _jit(function))
+        def compiled(*args: P.args, **kwargs: P.kwargs) -> T:
+            leaves = jax.tree.leaves((args, kwargs))
+            if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+                return function(*args, **kwargs)
+            on_cpu = (self.device or jax.devices()[0]).platform == "cpu"
+            small = max(getattr(leaf, "size", 1) for leaf in leaves) <= HASTY_UP_TO
+            return cast(T, _jit(function, hasty=on_cpu and small)(*args, **kwargs))
+
+        return compiled
 
     def cond(self, predicate: Array, if_true: Callable[[], T], if_false: Callable[[], T]) -> T:
         return cast(T, jax.lax.cond(predicate, if_true, if_false))
@@ -119,5 +137,15 @@ class JaxBackend(GenericBackend):
 
 
 @cache
-def _jit(function: Callable[..., Any]) -> Any:
-    return jax.jit(function)
+def _jit(function: Callable[..., Any], *, hasty: bool) -> Any:
+    return jax.jit(function, compiler_options=HASTY if hasty and _knows_hasty() else None)
+
+
+@cache
+def _knows_hasty() -> bool:
+    """XLA's options come and go between releases, and an unknown one is an error."""
+    try:
+        jax.jit(jnp.negative, compiler_options=HASTY).lower(1).compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

@@ -18,7 +18,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,15 +73,7 @@ def trace(function: Callable[[Array], Any], size: int, *, warn: bool = True) -> 
     With `warn`, float32 values in it draw a warning.
     """
     with jax.enable_x64(True):
-        evaluate, constants, views, nested = _trace_once(function, size)
-        if nested or _any_alive(views):
-            # JAX's caches hold some of the constants: they may be stale or rounded.
-            del evaluate
-            if _any_alive(views):
-                jax.clear_caches()
-                gc.collect()
-            with jax.disable_jit():
-                evaluate, constants, _, _ = _trace_once(function, size)
+        evaluate, constants = _trace_clear_of_caches(function, size)
         text = jax.jit(evaluate, keep_unused=True).lower(constants, _vector(size)).as_text()
     if warn and _LOW_PRECISION.search(text):
         warnings.warn(
@@ -94,10 +86,36 @@ def trace(function: Callable[[Array], Any], size: int, *, warn: bool = True) -> 
     return Traced(_first_seen(Program(fingerprint, evaluate)), constants)
 
 
-def _trace_once(
+class _Trace(NamedTuple):
+    evaluate: Callable[[Any, Array], Any]
+    constants: tuple[Array, ...]
+    """Copies of what the function closed over."""
+    views: list[weakref.ref[Any]]
+    """JAX's own views of the NumPy arrays among them."""
+    hides_constants: bool
+    """Whether a jitted function that it calls has constants of its own."""
+
+
+def _trace_clear_of_caches(
     function: Callable[[Array], Any], size: int
-) -> tuple[Callable[[Any, Array], Any], tuple[Array, ...], list[weakref.ref[Any]], bool]:
-    """The program, copies of its constants, JAX's views of them, and whether a jit hides any."""
+) -> tuple[Callable[[Any, Array], Any], tuple[Array, ...]]:
+    """Trace; and if JAX's caches had a hand in the constants, trace again around them."""
+    try:
+        found = _trace_once(function, size)
+    except Exception:  # An inner jit may have met a view of the other precision.
+        found = None
+    if found is None or found.hides_constants:
+        with jax.disable_jit():
+            found = _trace_once(function, size)
+    if _any_alive(found.views):
+        jax.clear_caches()
+        gc.collect()
+        with jax.disable_jit():
+            found = _trace_once(function, size)
+    return found.evaluate, found.constants
+
+
+def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
     closed, shapes = jax.make_jaxpr(lambda x: function(x), return_shape=True)(_vector(size))
     jaxpr, structure = closed.jaxpr, jax.tree.structure(shapes)
 
@@ -112,7 +130,7 @@ def _trace_once(
         jax.device_put(np.array(each)) if isinstance(each, np.ndarray) else each
         for each in closed.consts
     )
-    return evaluate, constants, views, bool(hidden)
+    return _Trace(evaluate, constants, views, bool(hidden))
 
 
 def _nested_constants(jaxpr: Any) -> Iterator[Any]:

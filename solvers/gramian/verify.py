@@ -18,6 +18,8 @@ ROUNDING = 64 * EPSILON
 # A reduced cost whose terms all vanish is measured against this, or against its column's size if
 # that is smaller. A floor of one would pass over whole costs in a model with small units.
 COST_FLOOR = 1e-3
+# The terms of a gradient may be this many times its size at a point of modest size.
+INFLATION = 100.0
 # In a certificate, a sum counts as zero once it is this small beside its terms. There is no
 # absolute floor, so the proof does not depend on the units of rows or columns.
 CANCELLATION = 1e-9
@@ -67,34 +69,45 @@ def measure(model: Model, x: Array, y: Array, tol: Array | float) -> tuple[Point
     Ax, z = model.A.matvec(x), gradient - model.A.rmatvec(y)
     residual = largest(backend, abs(Ax - rows.clip(Ax)) / (1 + model.A.absolute().matvec(abs(x))))
     row_drop = y * (Ax - rows.lowest(y))
-    drop = xp.where(box.fixed, 0.0, z * (x - box.lowest(z)))
-
-    # Where zⱼ points to an infinite bound, it may count as zero, at the price of |zⱼxⱼ|. Mere
-    # rounding counts as zero on any bound, or 1e9 written for "no bound" would magnify it.
-    cost_error = _relative_reduced_costs(model, x, y, z, gradient)
-    endless = xp.isinf(drop)
-    drop = xp.where(cost_error == 0, 0.0, xp.where(endless, abs(z * x), drop))
-    dual_residual = largest(backend, xp.where(endless, cost_error, 0.0))
+    drop, dual_residual, unproved = _column_drops(model, Point(x, y, z), gradient, tol, unit)
     complementarity = (xp.sum(drop) + xp.sum(abs(row_drop))) / unit
     error = xp.maximum(xp.maximum(residual, dual_residual), complementarity)
 
-    drop = xp.where(endless & ((cost_error > tol) | (drop > tol * unit)), xp.inf, drop)
+    drop = xp.where(unproved, xp.inf, drop)
     if (exact := model.f.conjugate_drop(x, z, box)) is not None:
         drop = xp.where(xp.isfinite(exact), xp.minimum(drop, exact), drop)
     excess = xp.sum(drop) + xp.sum(row_drop)
     return Point(x, y, z), Figures(fun, fun - excess, abs(excess) / unit, residual, error)
 
 
-def _relative_reduced_costs(model: Model, x: Array, y: Array, z: Array, gradient: Array) -> Array:
-    """Each |zⱼ| beside the terms that it is made of; exactly zero where it is only rounding."""
-    xp, magnitudes = model.backend.xp, model.A.absolute()
+def _column_drops(
+    model: Model, point: Point, gradient: Array, tol: Array | float, unit: Array
+) -> tuple[Array, Array, Array]:
+    """Each column's drop, the worst relative zⱼ that had to count as zero, and where it may not.
+
+    A zⱼ that points to an infinite bound counts as zero, at the price of |zⱼxⱼ|, while both are
+    within tolerance. Mere rounding gets that price on any bound: one of 1e9 would magnify it.
+    """
+    xp, box, magnitudes = model.backend.xp, model.box, model.A.absolute()
+    x, y, z = point.x, point.y, point.z
     column_sums = magnitudes.rmatvec(xp.ones_like(y))
     floor = COST_FLOOR * xp.where((column_sums > 0) & (column_sums < 1), column_sums, 1.0)
-    prices, slopes = magnitudes.rmatvec(abs(y)), xp.where(model.box.fixed, 0.0, abs(gradient))
-    noise = ROUNDING * (floor + model.f.gradient_terms(x, gradient) + prices)
+    prices, slopes = magnitudes.rmatvec(abs(y)), xp.where(box.fixed, 0.0, abs(gradient))
+    terms = model.f.gradient_terms(x, gradient)
+    rounding = abs(z) <= ROUNDING * (floor + terms + prices)
     # Huge multipliers that cancel must not widen the tolerance.
     size = floor + slopes + xp.minimum(prices, xp.max(slopes))
-    return xp.where(abs(z) <= noise, 0.0, abs(z) / size)
+
+    # Where the gradient itself has cancelled to its last digits, no x can do better, and nothing is
+    # charged. Its terms count only up to their usual size: x may have run away and inflated them.
+    usual = INFLATION * abs(model.f.evaluate(box.innermost())[1])
+    price = xp.where(abs(z) <= ROUNDING * xp.minimum(terms, usual), 0.0, abs(z * x))
+
+    drop = xp.where(box.fixed, 0.0, z * (x - box.lowest(z)))
+    endless = xp.isinf(drop)
+    drop = xp.where(endless | rounding, xp.minimum(drop, price), drop)
+    relative = xp.where(endless & ~rounding, abs(z) / size, 0.0)
+    return drop, xp.max(relative), endless & ((relative > tol) | (drop > tol * unit))
 
 
 def largest(backend: Backend, magnitudes: Array) -> Array:

@@ -7,8 +7,8 @@ from gramian_backend import Array, Backend, Cholesky
 # Each diagonal entry grows by this share of itself: just above the rounding in a Gram product.
 FIRST_BOOST = 1e-15
 BOOST_GROWTH = 100
-# Beyond this the matrix is not semidefinite, or not finite.
-LAST_BOOST = 1e-2
+# Even a matrix that curves down gets a factor, so that a method can go on to report it.
+LAST_BOOST = 1e6
 
 
 def boosted_cholesky(backend: Backend, matrix: Array, shift: Array, out: Array | None) -> Cholesky:

@@ -17,7 +17,7 @@ class Factor(Protocol):
     """An approximate inverse of the system. It is workspace: valid until the next is made."""
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
-        """dx and dy. They are not finite if the factorisation failed."""
+        """dx and dy. They are nonsense if the system was not finite."""
 
 
 class NewtonSystem(Protocol):

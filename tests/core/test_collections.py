@@ -1,0 +1,53 @@
+"""The public collections, with default settings."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import gramian as gm
+from bench import collection
+from tests.known import assert_proves_infeasible
+
+SMALLEST_ON_EVERY_BACKEND = 15
+
+
+def each_of(name, count=None):
+    """Parametrise over a collection. Without the data, one test is left to say so."""
+    folder = collection.data_folder()
+    found = collection.entries(folder, name)[:count] if folder.is_dir() else [None]
+    return pytest.mark.parametrize("entry", found, ids=lambda entry: entry and entry.name)
+
+
+@each_of("netlib")
+def test_netlib_through_the_command_line(data, entry):
+    command = [sys.executable, "-m", "gramian", "solve", entry.path, "--json", "--quiet"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    answer = json.loads(done.stdout)
+    assert (
+        entry.verdict(entry.read(), answer["status"], answer["fun"], np.array(answer["x"]))
+        == "solved"
+    )
+
+
+@each_of("netlib", SMALLEST_ON_EVERY_BACKEND)
+def test_the_smallest_of_netlib(data, backend, entry):
+    problem = entry.read()
+    result = gm.solve(problem, backend=backend)
+    assert entry.verdict(problem, result.status, result.fun, result.x) == "solved"
+
+
+@each_of("maros-meszaros")
+def test_maros_meszaros(data, entry):
+    problem = entry.read()
+    result = gm.solve(problem)
+    assert entry.verdict(problem, result.status, result.fun, result.x) == "solved"
+
+
+@each_of("infeasible")
+def test_infeasible_collection(data, entry):
+    problem = entry.read()
+    assert_proves_infeasible(problem, gm.solve(problem))
