@@ -43,6 +43,6 @@ $(BIN)/pip:
 .venv/has-cupy-wheel: | $(BIN)/pip
 ifeq ($(shell uname -s),Linux)
 	$(BIN)/pip install --quiet --upgrade --no-deps --target .venv/cupy-wheel \
-		"cupy-cuda12x>=14,<15" cuda-pathfinder
+		"cupy-cuda12x>=14,<15" "cuda-bindings<13" cuda-pathfinder
 endif
 	touch $@

@@ -4,7 +4,7 @@ NumPy and SciPy each ship an OpenBLAS with its own pool of spinning threads, and
 alternates between them runs half again as long. So nothing here uses `@` on dense arrays.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -50,6 +50,12 @@ class BlasMatrix(DenseMatrix):
                 1.0, operand, beta=float(first > 0), c=out, trans=by_rows, lower=1, overwrite_c=1
             )
         return out
+
+    def scaled(self, rows: Array, columns: Array) -> Self:
+        # The order in which each panel of the smaller Gram product is one block of memory.
+        data = np.multiply(self.data, columns, order="F" if rows.size <= columns.size else "C")
+        data *= rows[:, None]
+        return replace(self, data=data)
 
     @cached_property
     def _panel(self) -> Array:

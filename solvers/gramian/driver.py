@@ -220,5 +220,5 @@ def _assessed(
     report = method.report(work, state)
     point, figures = verify.measure(model, report.x, report.y, tol)
     scalars = [*figures, report.merit, report.curves_down, *report.extra.values()]
-    numbers = xp.stack([xp.astype(each, xp.float64) for each in scalars])
+    numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in scalars])
     return state, Assessment(point, numbers, tuple(report.extra))
