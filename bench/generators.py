@@ -42,3 +42,27 @@ def fully_dense(m: int, n: int, seed: int = 0) -> StandardLP:
     A = rng.standard_normal((m, n))
     c = A.T @ rng.standard_normal(m) + rng.uniform(0.1, 1, n)
     return StandardLP(c, A, A @ rng.uniform(0.1, 1, n))
+
+
+class FlowLP(NamedTuple):
+    """Minimise cᵀx subject to A x = b and 0 ≤ x ≤ capacity, for a node–arc incidence matrix A."""
+
+    c: NDArray[np.float64]
+    A: NDArray[np.float64]
+    b: NDArray[np.float64]
+    capacity: NDArray[np.float64]
+
+
+def min_cost_flow(nodes: int, arcs: int, seed: int = 0) -> FlowLP:
+    """A ring through all nodes plus random arcs, with the sizes of Lisser, Maculan and Minoux.
+
+    Their problems as printed have the optimum x = 0. Here the supplies are those of a random
+    integer flow strictly inside the capacities.
+    """
+    rng = np.random.default_rng(seed)
+    tails = np.append(np.arange(nodes), rng.integers(0, nodes, arcs - nodes))
+    heads = (tails + np.append(np.ones(nodes, int), rng.integers(1, nodes, arcs - nodes))) % nodes
+    A = np.zeros((nodes, arcs))
+    A[tails, np.arange(arcs)], A[heads, np.arange(arcs)] = 1, -1
+    costs, capacity = rng.integers(1, 11, arcs), rng.integers(2, 11, arcs)
+    return FlowLP(1.0 * costs, A, A @ rng.integers(1, capacity), 1.0 * capacity)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from gramian_backend.jax_import import jax, jnp
 from gramian_backend.protocol import Array
 from gramian_backend.tracing import Traced, trace
@@ -13,7 +15,19 @@ HESSIAN_BATCH = 256
 
 def value_and_gradient(function: Callable[[Array], Array], size: int) -> Traced:
     """x → the sum of the function's values, and its gradient."""
+    _check_indices(function, size)
     return trace(jax.value_and_grad(_total(function)), size)
+
+
+def _check_indices(function: Callable[[Array], Array], size: int) -> None:
+    """JAX clamps an index past the end, and so would solve another problem. NumPy raises."""
+    try:
+        with jax.enable_x64(True):
+            jax.eval_shape(lambda: jnp.sum(jnp.asarray(function(np.ones(size)))))
+    except IndexError:
+        raise
+    except Exception:  # The function need not work on NumPy arrays.
+        return
 
 
 def hessian(function: Callable[[Array], Array], size: int) -> Traced:
@@ -37,6 +51,11 @@ def hessian_diagonal(terms: Callable[[Array], Array], size: int) -> Traced:
         return jax.jvp(jax.grad(_total(terms)), (x,), (jnp.ones_like(x),))[1]
 
     return trace(diagonal, size, warn=False)
+
+
+def slopes(terms: Callable[[Array], Array], size: int) -> Traced:
+    """x → the first and the second derivatives of such terms."""
+    return trace(lambda x: jax.jvp(jax.grad(_total(terms)), (x,), (jnp.ones_like(x),)), size)
 
 
 def _total(function: Callable[[Array], Array]) -> Callable[[Array], Array]:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeVar
@@ -117,6 +117,7 @@ class GenericBackend:
     device: Any = None
 
     keeps_sparse: ClassVar[bool] = False
+    compiles: ClassVar[bool] = False
 
     @property
     def name(self) -> str:
@@ -191,7 +192,9 @@ class GenericBackend:
     ) -> Callable[[Array], Array]:
         # Copies both ways: the function may write to its argument, or reuse its result.
         def call(x: Array) -> Array:
-            value = self.asarray(function(self.xp.asarray(x, copy=True)))
+            # A jitted function that it calls may hold the constants of an earlier solve.
+            with sys.modules["jax"].disable_jit() if "jax" in sys.modules else nullcontext():
+                value = self.asarray(function(self.xp.asarray(x, copy=True)))
             return self.xp.asarray(self.xp.reshape(value, shape), copy=True)
 
         return call

@@ -48,7 +48,7 @@ class HostCall:
 def _run(ticket: Array, bits: Array, shape: tuple[int, ...]) -> Array:
     x = np.array(bits).view(np.float64).ravel()
     try:
-        with jax.enable_x64(True), np.errstate(all="ignore"):
+        with jax.enable_x64(True), jax.disable_jit(), np.errstate(all="ignore"):
             value = np.array(to_numpy(_functions[int(ticket)](x)), dtype=np.float64)
     except BaseException as error:  # XLA would turn it into text; `raise_pending` keeps it whole.
         _errors[:] = _errors or [error]

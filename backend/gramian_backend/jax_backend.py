@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, ParamSpec, Self, TypeVar, cast
+from typing import Any, ClassVar, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 
@@ -74,6 +74,8 @@ class JaxBackend(GenericBackend):
     """The backend whose arrays may be tracers."""
 
     xp: Any = jnp
+
+    compiles: ClassVar[bool] = True
 
     @property
     def name(self) -> str:

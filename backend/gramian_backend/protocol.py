@@ -95,6 +95,10 @@ class Backend(Protocol):
     def keeps_sparse(self) -> bool:
         """Whether `matrix` can leave a SciPy sparse matrix sparse."""
 
+    @property
+    def compiles(self) -> bool:
+        """Whether a step is compiled whole, so that traced derivatives cost nothing extra."""
+
     def active(self) -> AbstractContextManager[object]:
         """The context in which all work runs: float64 on, floating-point warnings off."""
 

@@ -12,6 +12,7 @@ JAX caches by the identity of Python objects, in two ways that give wrong answer
 
 import gc
 import hashlib
+import itertools
 import re
 import warnings
 import weakref
@@ -28,6 +29,10 @@ from gramian_backend.trees import static, tree
 
 # Compiled programs that stay in memory for later solves.
 PROGRAMS_KEPT = 64
+
+# JAX's caches key on this, so a trace also sees afresh the jitted functions and loops in it.
+_TRACE_NUMBER = jax.make_user_context()
+_traces = itertools.count()
 
 _LOW_PRECISION = re.compile(r"[<x](b?f16|f32)>")
 
@@ -92,8 +97,6 @@ class _Trace(NamedTuple):
     """Copies of what the function closed over."""
     views: list[weakref.ref[Any]]
     """JAX's own views of the NumPy arrays among them."""
-    hides_constants: bool
-    """Whether a jitted function that it calls has constants of its own."""
 
 
 def _trace_clear_of_caches(
@@ -104,7 +107,7 @@ def _trace_clear_of_caches(
         found = _trace_once(function, size)
     except Exception:  # An inner jit may have met a view of the other precision.
         found = None
-    if found is None or found.hides_constants:
+    if found is None:
         with jax.disable_jit():
             found = _trace_once(function, size)
     if _any_alive(found.views):
@@ -116,7 +119,8 @@ def _trace_clear_of_caches(
 
 
 def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
-    closed, shapes = jax.make_jaxpr(lambda x: function(x), return_shape=True)(_vector(size))
+    with _TRACE_NUMBER(next(_traces)):
+        closed, shapes = jax.make_jaxpr(lambda x: function(x), return_shape=True)(_vector(size))
     jaxpr, structure = closed.jaxpr, jax.tree.structure(shapes)
 
     def evaluate(constants: Any, x: Array) -> Any:
@@ -130,7 +134,7 @@ def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
         jax.device_put(np.array(each)) if isinstance(each, np.ndarray) else each
         for each in closed.consts
     )
-    return _Trace(evaluate, constants, views, bool(hidden))
+    return _Trace(evaluate, constants, views)
 
 
 def _nested_constants(jaxpr: Any) -> Iterator[Any]:

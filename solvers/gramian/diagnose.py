@@ -11,14 +11,17 @@ from gramian import verify
 from gramian.driver import Iterate, Limits, Run, Stop, drive
 from gramian.methods import PrimalDual
 from gramian.model import Model
+from gramian.objectives import Quadratic, convexity
 from gramian.objectives.box import Box
-from gramian.objectives.hessians import Diagonal, LowRank
+from gramian.objectives.hessians import Diagonal
 from gramian.objectives.linear import LinearFunction
+from gramian.objectives.quadratic import QuadraticFunction
+from gramian.problem import Problem
 from gramian.result import Status
 from gramian_backend import Array, Backend
 
 # Certificates need more digits than answers do.
-AUXILIARY_TOL = 1e-12
+AUXILIARY_TOL = 1e-14
 # Near the optimum, what is no part of the conflict has faded from a certificate.
 SETTLED = 1e-6
 # Probes for convexity go this far, as shares of 1 + |x|, and each length has this many directions.
@@ -37,7 +40,7 @@ class Diagnosis:
     """How the last auxiliary LP ended."""
 
 
-def diagnose(model: Model, last: Iterate, limits: Limits) -> Diagnosis:
+def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) -> Diagnosis:
     """Look for a certificate of infeasibility, and then for a feasible point and a ray."""
     backend, n = model.backend, model.A.shape[1]
     found = Diagnosis()
@@ -58,7 +61,11 @@ def diagnose(model: Model, last: Iterate, limits: Limits) -> Diagnosis:
     run = search(_feasibility_lp(model), lambda now: verify.farkas_certificate(model, now.point.y))
     if found.certificate is not None:
         return replace(found, status=Status.INFEASIBLE)
-    if model.f.degree is None or run.best is None or run.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT):
+    if (
+        not (rays and model.f.degree)
+        or run.best is None
+        or run.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT)
+    ):
         return found
 
     x, share_left = run.best.point.x[:n], run.best.figures.fun
@@ -86,8 +93,7 @@ def _ray_lp(model: Model) -> Model:
     """Minimise cᵀd over the feasible directions in the unit cube along which f is linear."""
     backend, xp = model.backend, model.backend.xp
     origin = xp.zeros_like(model.box.low)
-    (offset, c), P = model.f.evaluate(origin), model.f.hessian(origin)
-    assert not isinstance(P, LowRank)
+    c, P = model.f.polynomial(origin.shape[0])
     A, rows, cone = model.A, model.rows.recession(), model.box.recession()
     reach = xp.ones_like(origin)
     if isinstance(P, Diagonal):
@@ -96,7 +102,7 @@ def _ray_lp(model: Model) -> Model:
         A = backend.matrix(_joined(backend, [A.data, P.data], axis=0))
         rows = Box(backend, xp.concat([rows.low, origin]), xp.concat([rows.high, origin]))
     box = Box(backend, cone.clip(-reach), cone.clip(reach))
-    return Model(LinearFunction(c, xp.zeros_like(offset), backend), A, box, rows, backend)
+    return Model(LinearFunction(c, xp.sum(origin), backend), A, box, rows, backend)
 
 
 def _joined(backend: Backend, blocks: list[Any], axis: int) -> Any:
@@ -104,6 +110,18 @@ def _joined(backend: Backend, blocks: list[Any], axis: int) -> Any:
         stack = scipy.sparse.hstack if axis else scipy.sparse.vstack
         return stack([scipy.sparse.csr_array(block) for block in blocks], format="csr")
     return backend.xp.concat(blocks, axis=axis)
+
+
+def solve_convexified(problem: Problem, model: Model, limits: Limits) -> tuple[float, Run] | None:
+    """Solve with the least shift of P that removes what rounding made negative, if there is any."""
+    objective, sign = problem.objective, -1.0 if problem.maximize else 1.0
+    if not isinstance(objective, Quadratic) or not (
+        shift := convexity.least_shift(objective.P, sign)
+    ):
+        return None
+    f = model.f
+    assert isinstance(f, QuadraticFunction)
+    return shift, drive(PrimalDual(), replace(model, f=f.shifted(shift)), limits)
 
 
 def fails_convexity_probe(model: Model, x: Array) -> bool:

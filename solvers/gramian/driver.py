@@ -9,20 +9,23 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 from gramian import verify
 from gramian.model import Model
+from gramian.objectives import Objective
 from gramian.verify import Figures, Point
 from gramian_backend import Array, Backend, static, tree
 
 Work = TypeVar("Work")
 State = TypeVar("State")
 
-# Iterations without progress after which a method has stalled.
-PATIENCE = 30
+# A method has stalled when this share of its default iterations has passed without progress.
+PATIENCE = 0.15
 # What counts as progress: a tenth off the best error or merit so far.
 PROGRESS = 0.9
 # So does a fall of f by this share, at a point whose residual is smaller than that.
 DESCENT = 1e-4
 # An objective that has fallen to this many times its first size is running away.
 DIVERGENCE = 1e18
+# Errors above this say little, so such points are ranked by feasibility and then by f.
+FAR_FROM_OPTIMAL = 1e-2
 # A small gap can hide errors that cancel, and fixes x only to its square root where f is curved.
 # So a proved point may be followed by this many iterations, until every condition is within tol.
 POLISHING = 2
@@ -42,17 +45,23 @@ class Report(NamedTuple):
     y: Array
     merit: Array
     """A positive number that the method drives to zero. While it falls, there is no stall."""
-    curves_down: Array
-    """True if the step met negative curvature."""
     extra: dict[str, Array]
+    curves_down: Array | None = None
+    """True if the step met negative curvature."""
+    finished: Array | None = None
+    """For a method with a goal of its own: whether it is met. Then only that ends the run."""
 
 
 class Method(Protocol[Work, State]):
     """A tree whose fields are its options, with pure functions over an immutable state."""
 
     name: ClassVar[str]
-    max_iter: ClassVar[int]
-    """The limit when the user gives none."""
+    objectives: ClassVar[tuple[type[Objective], ...]]
+    """The kinds that it takes."""
+
+    @property
+    def max_iter(self) -> int:
+        """The limit when the user gives none."""
 
     def prepare(self, model: Model, start: Start | None) -> Work:
         """Everything that stays the same during the solve. This runs on the host."""
@@ -68,6 +77,7 @@ class Stop(enum.Enum):
     """Why the loop ended. Only `PROVED` says anything about the problem."""
 
     PROVED = enum.auto()
+    FINISHED = enum.auto()
     STALLED = enum.auto()
     UNDEFINED_AT_START = enum.auto()
     CURVES_DOWN = enum.auto()
@@ -92,8 +102,9 @@ class Iterate:
     point: Point
     figures: Figures
     merit: float
-    curves_down: bool
     extra: dict[str, float]
+    curves_down: bool = False
+    finished: bool | None = None
 
 
 @tree
@@ -103,24 +114,26 @@ class Assessment:
     point: Point
     numbers: Array
     extra_names: tuple[str, ...] = static()
+    flag_names: tuple[str, ...] = static()
 
     def fetch(self, backend: Backend) -> Iterate:
-        values, count = backend.to_host(self.numbers).tolist(), len(Figures._fields)
-        merit, curves_down, *extras = values[count:]
-        extra = dict(zip(self.extra_names, extras, strict=True))
-        return Iterate(self.point, Figures(*values[:count]), merit, bool(curves_down), extra)
+        values = iter(backend.to_host(self.numbers).tolist())
+        figures, merit = Figures(*(next(values) for _ in Figures._fields)), next(values)
+        extra = {name: next(values) for name in self.extra_names}
+        flags = {name: bool(next(values)) for name in self.flag_names}
+        return Iterate(self.point, figures, merit, extra, **flags)
 
 
 class _Progress:
     """Tells a method that is slow from one that has stalled or diverged."""
 
-    def __init__(self, first: Iterate) -> None:
+    def __init__(self, first: Iterate, patience: float) -> None:
         self._error, self._merit, self._fun = first.figures.error, first.merit, math.inf
         self._floor = -DIVERGENCE * max(1.0, abs(first.figures.fun))
-        self._idle = 0
+        self._idle, self._patience = 0, patience
 
     def has_ended(self, now: Iterate) -> bool:
-        fun, _, _, residual, error = now.figures
+        fun, residual, error = now.figures.fun, now.figures.residual, now.figures.error
         self._idle += 1
         if error < PROGRESS * self._error:
             self._error, self._idle = error, 0
@@ -129,13 +142,14 @@ class _Progress:
         # Far from the optimum, Newton's method lowers f steadily while its gradient stays large.
         if residual < DESCENT and fun + DESCENT * abs(fun) < self._fun:
             self._fun, self._idle = fun, 0
-        return self._idle >= PATIENCE or fun < self._floor
+        return self._idle >= self._patience or fun < self._floor
 
 
 @dataclass
 class Run:
     """The course of one method on one model."""
 
+    patience: float = math.inf
     stop: Stop = Stop.KEYBOARD
     nit: int = 0
     best: Iterate | None = None
@@ -146,19 +160,24 @@ class Run:
     def add(self, now: Iterate, tol: float) -> Stop | None:
         """Take in an iterate, and say whether it ends the run."""
 
-        def rank(iterate: Iterate) -> tuple[bool, float]:
-            return not iterate.figures.optimal(tol), iterate.figures.error
+        def rank(iterate: Iterate) -> tuple[bool, float, float, float]:
+            figures = iterate.figures
+            nearness = min(figures.error, FAR_FROM_OPTIMAL), max(figures.residual, DESCENT)
+            return not figures.optimal(tol), *nearness, figures.fun
 
         finite = all(map(math.isfinite, (now.figures.fun, now.figures.error, now.merit)))
         if self.best is None or self._progress is None:
             # The start is never final: a first step is what checks the curvature.
-            self.best, self.last, self._progress = now, now, _Progress(now)
+            self.best, self.last, self._progress = now, now, _Progress(now, self.patience)
             return None if finite else Stop.UNDEFINED_AT_START
         if finite:
-            self.best, self.last = min(now, self.best, key=rank), now
+            self.last = now
+            self.best = min(now, self.best, key=rank) if now.finished is None else now
         if now.curves_down:
             return Stop.CURVES_DOWN
-        if self.best.figures.optimal(tol):
+        if now.finished:
+            return Stop.FINISHED
+        if now.finished is None and self.best.figures.optimal(tol):
             self._proved += 1
             if self.best.figures.error <= tol or self._proved > POLISHING:
                 return Stop.PROVED
@@ -175,8 +194,7 @@ def drive(
     """Step until a point is proved or something stops the loop, as `observe` does with True."""
     backend, tol = model.backend, limits.tol
     max_iter = method.max_iter if limits.max_iter is None else limits.max_iter
-    run = Run()
-
+    run = Run(PATIENCE * method.max_iter)
     try:
         work = method.prepare(model, start)
         state, assessment = backend.compile(begin)(method, model, work, start, tol)
@@ -219,6 +237,8 @@ def _assessed(
     xp = model.backend.xp
     report = method.report(work, state)
     point, figures = verify.measure(model, report.x, report.y, tol)
-    scalars = [*figures, report.merit, report.curves_down, *report.extra.values()]
+    flags = {"curves_down": report.curves_down, "finished": report.finished}
+    flags = {name: flag for name, flag in flags.items() if flag is not None}
+    scalars = [*figures, report.merit, *report.extra.values(), *flags.values()]
     numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in scalars])
-    return state, Assessment(point, numbers, tuple(report.extra))
+    return state, Assessment(point, numbers, tuple(report.extra), tuple(flags))

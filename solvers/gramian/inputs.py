@@ -2,8 +2,9 @@
 
 import json
 import math
+import numbers
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -58,6 +59,24 @@ def as_scalar(name: str, value: Any) -> float:
     if array.size != 1 or not np.isfinite(array).all():
         raise InputError(f"{name}: expected one finite number, got {value!r}.")
     return float(array.item())
+
+
+def as_between(
+    name: str, value: Any, low: float, high: float = math.inf, *, closed: bool = False
+) -> float:
+    """A number above `low` and below `high`. If `closed`, it may be `low` too."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (real and (low < value < high or (closed and value == low))):
+        wanted = f"{'of at least' if closed else 'above'} {low:g}"
+        wanted += f" and below {high:g}" if high < math.inf else ""
+        raise InputError(f"{name}: expected a number {wanted}, got {value!r}.")
+    return float(value)
+
+
+def as_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name}: expected True or False, got {value!r}.")
+    return bool(value)
 
 
 def as_count(name: str, value: Any, least: int) -> int:
@@ -172,13 +191,18 @@ def split_bounds(name: str, value: Any) -> tuple[Vector, Vector]:
 
 def _looks_like_pairs(value: tuple[Any, ...] | list[Any]) -> bool:
     if isinstance(value, list):
-        return all(hasattr(side, "__len__") and np.shape(side) == (2,) for side in value)
+        return all(
+            getattr(side, "ndim", 1) and isinstance(side, Sized) and len(side) == 2
+            for side in value
+        )
     return all(isinstance(side, tuple) and len(side) == 2 for side in value) and any(
         end is None for side in value for end in side
     )
 
 
 def _side(name: str, value: Any, missing: float) -> Vector:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
     if isinstance(value, list | tuple):
         value = [missing if entry is None else entry for entry in value]
     side = as_floats(name, missing if value is None else value)

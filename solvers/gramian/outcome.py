@@ -5,16 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from gramian.diagnose import diagnose, fails_convexity_probe
+from gramian import verify
+from gramian.diagnose import Diagnosis, diagnose, fails_convexity_probe, solve_convexified
 from gramian.driver import Iterate, Limits, Run, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.model import Model
+from gramian.objectives import Separable
 from gramian.objectives.user_function import brief
 from gramian.problem import Problem
 from gramian.result import Status
 from gramian_backend import Array
 
+# The residual is relative to |A||x|, so a huge x can hide a contradiction. Before a point that
+# misses a row by this many times tol is called optimal, the model is searched for one.
+SUSPICIOUS = 100
 # A message names this many rows or columns, and counts the rest.
 MOST_NAMED = 5
 
@@ -54,18 +59,30 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits) -> Outcom
         and fails_convexity_probe(model, best.point.x)
     ):
         return Outcome(Status.NOT_CONVEX, _not_convex(problem, "crosses its own tangent"), best)
-    if proved:
-        return Outcome(Status.OPTIMAL, f"The gap and the residual are within {limits.tol:g}.", best)
-    if not gave_up:
-        return _unfinished(model, run.nit, best, stop, limits)
 
-    found = diagnose(model, last, limits)
+    found = Diagnosis()
+    if gave_up or (proved and best.figures.violation > SUSPICIOUS * limits.tol):
+        found = diagnose(model, last, limits, rays=not proved)
+    elif stop is Stop.ITERATION_LIMIT and not proved:
+        y = verify.farkas_certificate(model, last.point.y)
+        found = found if y is None else Diagnosis(Status.INFEASIBLE, y)
     if found.status is not None:
-        certificate = model.backend.to_host(found.certificate)
         explain = _conflict if found.status is Status.INFEASIBLE else _runaway
-        message = explain(problem, model, certificate)
+        message = explain(problem, model, model.backend.to_host(found.certificate))
         return Outcome(found.status, message, last, found.certificate, found.nit)
-    stop = found.stop if found.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT) else stop
+    if found.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT):
+        return _unfinished(model, run.nit, best, found.stop, limits, found.nit)
+
+    optimal = f"The gap and the residual are within {limits.tol:g}"
+    if proved:
+        return Outcome(Status.OPTIMAL, f"{optimal}.", best, None, found.nit)
+    if gave_up and (convexified := solve_convexified(problem, model, limits)):
+        shift, again = convexified
+        found.nit += again.nit
+        if again.stop is Stop.PROVED:
+            message = f"{optimal}, after moving P's diagonal by {shift:.1e} to undo its rounding."
+            return Outcome(Status.OPTIMAL, message, again.best, None, found.nit)
+        stop = again.stop if again.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT) else stop
     return _unfinished(model, run.nit, best, stop, limits, found.nit)
 
 
@@ -84,6 +101,12 @@ def _unfinished(
         case Stop.TIME_LIMIT:
             status = Status.TIME_LIMIT
             message = f"Stopped at the time limit. {reached}; raise time_limit to go on."
+        case Stop.FINISHED:
+            status = Status.INACCURATE
+            message = (
+                f"The method reached the goal that its options set, which is not an optimum within "
+                f"{limits.tol:g}. {reached}; leave those options out to solve the problem itself."
+            )
         case Stop.CALLBACK | Stop.KEYBOARD:
             status = Status.INTERRUPTED
             message = (
@@ -104,6 +127,8 @@ def _not_convex(problem: Problem, symptom: str) -> str:
     shape = "concave" if problem.maximize else "convex"
     given = getattr(problem.objective, "grad", None) or getattr(problem.objective, "hess", None)
     doubt = ", or the derivatives given are not its own" if given else ""
+    if isinstance(problem.objective, Separable):
+        doubt += ", or a term depends on other variables and needs gm.Smooth"
     return (
         f"The objective {symptom} inside the bounds, so it is not {shape} there{doubt}. No point "
         f"can be proved optimal; check its signs, or set bounds within which it is {shape}."

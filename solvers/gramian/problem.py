@@ -11,6 +11,7 @@ from gramian import inputs
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.objectives import Objective, as_objective
+from gramian_backend import backend_of
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -78,12 +79,12 @@ class Problem:
         row_names: Iterable[object] | None = None,
         column_names: Iterable[object] | None = None,
     ) -> None:
-        objective = as_objective(objective)
+        given, objective = objective, as_objective(objective)
         _check_rows_are_stated(A, b, row_bounds)
         A = None if A is None else inputs.as_matrix("A", A)
         sides = inputs.split_bounds("bounds", bounds)
         n = _count_variables(n, A, objective, sides)
-        A = np.zeros((0, n)) if A is None else A
+        A = _no_rows(n, getattr(objective, "P", given)) if A is None else A
 
         rows, columns = Axis("row", A.shape[0]), Axis("column", n)
         rows = Axis("row", rows.size, inputs.as_names("row_names", row_names, rows))
@@ -119,6 +120,13 @@ class Problem:
         sense = "maximise" if self.maximize else "minimise"
         kind = type(self.objective).__name__
         return f"<Problem: {sense} {kind}, {self.m} rows, {self.n} columns>"
+
+
+def _no_rows(n: int, beside: Any) -> Any:
+    """An empty A in the library of the objective's array: the backend and results follow A."""
+    home = backend_of(beside)
+    with home.active():
+        return home.asarray(np.zeros((0, n)))
 
 
 def _check_rows_are_stated(A: Any, b: Any, row_bounds: Any) -> None:

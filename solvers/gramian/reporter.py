@@ -36,7 +36,7 @@ class Reporter:
         self._history: list[Record] = []
 
     def record(self, nit: int, now: Iterate) -> Record:
-        fun, bound, gap, residual, _ = now.figures
+        fun, bound, gap, residual = now.figures[:4]
         seconds = time.perf_counter() - self._began
         record = Record(
             nit, self._sign * fun, self._sign * bound, gap, residual, seconds, now.extra
@@ -61,7 +61,7 @@ class Reporter:
         else:
             point = outcome.iterate.point
             x, y, z = point.x, point.y, point.z
-            fun, bound, gap, residual, _ = outcome.iterate.figures
+            fun, bound, gap, residual = outcome.iterate.figures[:4]
         if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             fun = bound = math.inf if outcome.status is Status.INFEASIBLE else -math.inf
             gap = math.inf

@@ -12,7 +12,6 @@ from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.methods import choose_method
 from gramian.model import load
-from gramian.objectives import Quadratic
 from gramian.outcome import Outcome, conclude
 from gramian.problem import Problem
 from gramian.reporter import Reporter
@@ -89,15 +88,15 @@ def solve(
         )
     if callback is not None and not callable(callback):
         raise InputError(f"callback: expected a function, got {type(callback).__name__}.")
-    chosen = choose_method(method, options)
+    chosen = choose_method(method, options, problem.objective)
     limits = _limits(tol, max_iter, time_limit, began)
-    home = backend_of(_leading_array(problem))
+    home = backend_of(problem.A)
     engine = _choose_backend(backend, home, devices)
     reporter = Reporter(problem, chosen.name, engine, home, began, verbose)
 
     def observe(nit: int, now: Iterate) -> bool:
         record = reporter.record(nit, now)
-        return callback is not None and bool(callback(reporter.live(record, now)))
+        return callback is not None and _is_true(callback(reporter.live(record, now)))
 
     run = Run()
     try:
@@ -128,11 +127,10 @@ def _limits(tol: Any, max_iter: Any, time_limit: Any, began: float) -> Limits:
     return Limits(tol, count, began + seconds)
 
 
-def _leading_array(problem: Problem) -> Any:
-    """The input whose library the results follow."""
-    if problem.m == 0 and isinstance(problem.objective, Quadratic):
-        return problem.objective.P
-    return problem.A
+def _is_true(answer: Any) -> bool:
+    """True itself, in any library. A callback may return a count or an array by chance."""
+    boolean = isinstance(answer, bool) or "bool" in str(getattr(answer, "dtype", ""))
+    return boolean and getattr(answer, "size", 1) == 1 and bool(answer)
 
 
 def _choose_backend(choice: Any, home: Backend, devices: Sequence[Any] | None) -> Backend:
@@ -147,7 +145,8 @@ def _choose_backend(choice: Any, home: Backend, devices: Sequence[Any] | None) -
         )
     if devices is None:
         return choice
-    if choice.name != "jax" or not isinstance(devices, Sequence) or len(devices) != 1:
+    one = isinstance(devices, Sequence) and len(devices) == 1 and hasattr(devices[0], "platform")
+    if choice.name != "jax" or not one:
         raise InputError('devices: expected a list of one JAX device, with backend="jax".')
     return get_backend("jax", devices[0])
 

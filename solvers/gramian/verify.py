@@ -10,19 +10,20 @@ from typing import NamedTuple
 
 from gramian.model import Model
 from gramian.objectives.box import EPSILON
-from gramian.objectives.hessians import LowRank
 from gramian_backend import Array, Backend, tree
 
 # The rounding in a sum, as a share of the total size of its terms.
 ROUNDING = 64 * EPSILON
-# A reduced cost whose terms all vanish is measured against this, or against its column's size if
-# that is smaller. A floor of one would pass over whole costs in a model with small units.
+# The same as it typically comes out, since errors of either sign cancel.
+VALUE_ROUNDING = EPSILON / 100
+# A reduced cost whose terms all vanish is measured against this, times the size of its column
+# or of the gradient if below one. A floor of one would pass over whole costs in small units.
 COST_FLOOR = 1e-3
 # The terms of a gradient may be this many times its size at a point of modest size.
 INFLATION = 100.0
 # In a certificate, a sum counts as zero once it is this small beside its terms. There is no
 # absolute floor, so the proof does not depend on the units of rows or columns.
-CANCELLATION = 1e-9
+CANCELLATION = 1e-13
 # A contradiction must be this large beside its terms, or it may be rounding in the user's data.
 MARGIN = 1e-10
 # An interior point leaves small entries where a certificate has zeros. These cuts are tried.
@@ -40,6 +41,8 @@ class Figures(NamedTuple):
     residual: Array
     error: Array
     """The worst of the optimality conditions. Unlike `gap`, it is finite far from an optimum."""
+    violation: Array
+    """The worst violation of a row beside its own bound. A huge x cannot make this look small."""
 
     def optimal(self, tol: float) -> Array:
         return (self.residual <= tol) & (self.gap <= tol)
@@ -67,9 +70,12 @@ def measure(model: Model, x: Array, y: Array, tol: Array | float) -> tuple[Point
     unit = xp.maximum(abs(fun), 1.0)
 
     Ax, z = model.A.matvec(x), gradient - model.A.rmatvec(y)
-    residual = largest(backend, abs(Ax - rows.clip(Ax)) / (1 + model.A.absolute().matvec(abs(x))))
+    nearest = rows.clip(Ax)
+    residual = largest(backend, abs(Ax - nearest) / (1 + model.A.absolute().matvec(abs(x))))
+    violation = largest(backend, abs(Ax - nearest) / (1 + abs(nearest)))
     row_drop = y * (Ax - rows.lowest(y))
-    drop, dual_residual, unproved = _column_drops(model, Point(x, y, z), gradient, tol, unit)
+    terms = model.f.gradient_terms(x, gradient)
+    drop, dual_residual, unproved = _column_drops(model, Point(x, y, z), gradient, terms, tol, unit)
     complementarity = (xp.sum(drop) + xp.sum(abs(row_drop))) / unit
     error = xp.maximum(xp.maximum(residual, dual_residual), complementarity)
 
@@ -77,11 +83,16 @@ def measure(model: Model, x: Array, y: Array, tol: Array | float) -> tuple[Point
     if (exact := model.f.conjugate_drop(x, z, box)) is not None:
         drop = xp.where(xp.isfinite(exact), xp.minimum(drop, exact), drop)
     excess = xp.sum(drop) + xp.sum(row_drop)
-    return Point(x, y, z), Figures(fun, fun - excess, abs(excess) / unit, residual, error)
+    if model.f.degree:
+        # Where x has drifted far along a flat direction, the value of f itself is mostly rounding.
+        excess += VALUE_ROUNDING * xp.sum(terms * abs(x))
+    return Point(x, y, z), Figures(
+        fun, fun - excess, abs(excess) / unit, residual, error, violation
+    )
 
 
 def _column_drops(
-    model: Model, point: Point, gradient: Array, tol: Array | float, unit: Array
+    model: Model, point: Point, gradient: Array, terms: Array, tol: Array | float, unit: Array
 ) -> tuple[Array, Array, Array]:
     """Each column's drop, the worst relative zⱼ that had to count as zero, and where it may not.
 
@@ -91,17 +102,19 @@ def _column_drops(
     xp, box, magnitudes = model.backend.xp, model.box, model.A.absolute()
     x, y, z = point.x, point.y, point.z
     column_sums = magnitudes.rmatvec(xp.ones_like(y))
-    floor = COST_FLOOR * xp.where((column_sums > 0) & (column_sums < 1), column_sums, 1.0)
+    usual = xp.where(box.fixed, 0.0, abs(model.f.evaluate(box.innermost())[1]))
+    column_unit, cost_unit = (
+        xp.where((size > 0) & (size < 1), size, 1.0) for size in (column_sums, xp.max(usual))
+    )
+    floor = COST_FLOOR * xp.minimum(column_unit, cost_unit)
     prices, slopes = magnitudes.rmatvec(abs(y)), xp.where(box.fixed, 0.0, abs(gradient))
-    terms = model.f.gradient_terms(x, gradient)
     rounding = abs(z) <= ROUNDING * (floor + terms + prices)
     # Huge multipliers that cancel must not widen the tolerance.
     size = floor + slopes + xp.minimum(prices, xp.max(slopes))
 
     # Where the gradient itself has cancelled to its last digits, no x can do better, and nothing is
     # charged. Its terms count only up to their usual size: x may have run away and inflated them.
-    usual = INFLATION * abs(model.f.evaluate(box.innermost())[1])
-    price = xp.where(abs(z) <= ROUNDING * xp.minimum(terms, usual), 0.0, abs(z * x))
+    price = xp.where(abs(z) <= ROUNDING * xp.minimum(terms, INFLATION * usual), 0.0, abs(z * x))
 
     drop = xp.where(box.fixed, 0.0, z * (x - box.lowest(z)))
     endless = xp.isinf(drop)
@@ -123,7 +136,7 @@ def farkas_certificate(model: Model, y: Array) -> Array | None:
         slope = model.A.rmatvec(candidate)
         highest = box.lowest(-slope)
         nil = abs(slope) <= CANCELLATION * model.A.absolute().rmatvec(abs(candidate))
-        most = xp.where(nil & xp.isinf(highest), 0.0, slope * highest)
+        most = xp.where(nil, 0.0, slope * highest)
         terms = xp.concat([candidate * rows.lowest(candidate), -most])
         if xp.sum(terms) > MARGIN * (1 + xp.sum(abs(terms))):
             return candidate
@@ -135,14 +148,12 @@ def ray_certificate(model: Model, direction: Array) -> Array | None:
     if model.f.degree is None:
         return None
     xp, cone = model.backend.xp, model.rows.recession()
-    origin = xp.zeros_like(direction)
-    (_, c), P = model.f.evaluate(origin), model.f.hessian(origin)
-    assert not isinstance(P, LowRank)
+    c, P = model.f.polynomial(direction.shape[0])
     for d in _tidied(model, model.box.recession().clip(direction)):
         Ad = model.A.matvec(d)
         feasible = abs(Ad - cone.clip(Ad)) <= CANCELLATION * model.A.absolute().matvec(abs(d))
         flat = abs(P.matvec(d)) <= CANCELLATION * P.absolute().matvec(abs(d))
-        falls = xp.sum(c * d) < -10 * CANCELLATION * xp.sum(abs(c * d))
+        falls = xp.sum(c * d) < -MARGIN * xp.sum(abs(c * d))
         if xp.all(feasible) & xp.all(flat) & falls:
             return d
     return None
@@ -174,7 +185,7 @@ def undercuts_tangent(model: Model, x: Array, directions: Array) -> Array:
         there, slope_there = model.f.evaluate(probe)
         move = probe - x
         rise, rise_there = (xp.where(move == 0, 0.0, g * move) for g in (gradient, slope_there))
-        size = abs(value) + abs(there) + xp.sum(abs(rise)) + xp.sum(abs(rise_there))
-        return within & (there < value + xp.sum(rise) - UNDERCUT * (1 + size))
+        size = 1 + xp.sum(abs(rise)) + xp.sum(abs(rise_there))
+        return within & (there < value + xp.sum(rise) - UNDERCUT * size - MARGIN * abs(value))
 
     return xp.any(model.backend.map(undercuts, directions))

@@ -1,8 +1,7 @@
 """The variables of a primal–dual method, and the residuals of its optimality conditions.
 
-Row activities s = A x join x in one vector v = (x, s), so rows and columns have bounds alike. Each
-bound has a slack w and a multiplier z, in arrays of two rows: lower bounds, then upper bounds.
-Where there is no bound, w stays 1 and z stays 0. On an equality row, s stays at its value.
+Each bound on v = (x, s) has a slack w and a multiplier z, in arrays of two rows: lower bounds, then
+upper bounds. Where there is no bound, w stays 1 and z stays 0. An equality row has neither bound.
 """
 
 from typing import NamedTuple

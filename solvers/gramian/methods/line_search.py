@@ -1,10 +1,11 @@
-"""Shortening a Newton step until the objective behaves as its quadratic model says."""
+"""Choosing how far to go along a direction."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gramian.objectives.base import Function
 from gramian.objectives.box import EPSILON
-from gramian_backend import Array
+from gramian_backend import Array, Backend
 
 # A quadratic rises above its tangent by half of step·curvature at most. Allowing three quarters is
 # Armijo's condition on the Lagrangian, which needs neither feasibility nor a penalty parameter.
@@ -14,6 +15,10 @@ HALVINGS = 4
 MOST_CUTS = 30
 # The rounding in a value of f, as a share of the size of its terms.
 NOISE = 16 * EPSILON
+# Enough to find the magnitude of a step, and then halve its bracket to about six digits.
+MOST_TRIALS = 32
+# A function that still falls this far out has no minimum worth finding in one step.
+LONGEST_TRIAL = 1e6
 
 
 class Evaluated(NamedTuple):
@@ -53,3 +58,40 @@ def backtrack(
         return attempt(trial.cuts + 1, trial.step / divisor)
 
     return backend.while_loop(too_long, cut, attempt(0, step))
+
+
+class _Bracket(NamedTuple):
+    count: Any
+    low: Array
+    high: Array
+    """+inf until the slope has been seen to turn."""
+    step: Array
+    slope: Array
+
+
+def minimise_along(
+    backend: Backend, slope: Callable[[Array], Array], first_slope: Array, accuracy: float
+) -> Array:
+    """A step t > 0 where a function's slope has shrunk to `accuracy` of its first, negative one.
+
+    It tries t = 1 first. Slopes keep their digits where differences of values would have none.
+    """
+    xp = backend.xp
+
+    def unfinished(now: _Bracket) -> Array:
+        return ~(abs(now.slope) <= accuracy * abs(first_slope)) & (now.count < MOST_TRIALS)
+
+    def narrow(now: _Bracket) -> _Bracket:
+        falling = now.slope < 0
+        low, high = xp.where(falling, now.step, now.low), xp.where(falling, now.high, now.step)
+        # Until both ends are known the step is squared, so that any magnitude is soon reached.
+        between = xp.where(low > 0, xp.sqrt(low * high), high * xp.minimum(high, 0.5))
+        step = xp.where(xp.isinf(high), low * xp.maximum(low, 2.0), between)
+        step = xp.minimum(step, LONGEST_TRIAL)
+        return _Bracket(now.count + 1, low, high, step, slope(step))
+
+    one = xp.ones_like(first_slope)
+    found = backend.while_loop(
+        unfinished, narrow, _Bracket(0, 0 * one, xp.inf * one, one, slope(one))
+    )
+    return xp.where(found.slope <= accuracy * abs(first_slope), found.step, found.low)

@@ -15,15 +15,15 @@ from typing import ClassVar, NamedTuple
 from gramian import inputs
 from gramian.driver import Report, Start
 from gramian.methods import barrier, correctors, starting_point
-from gramian.methods.barrier import Bounds, Residuals, Variables
+from gramian.methods.barrier import Residuals, Variables
 from gramian.methods.correctors import Plan
+from gramian.methods.elimination import Elimination
 from gramian.methods.line_search import Evaluated, backtrack
-from gramian.methods.linearisation import Linearisation, Work
+from gramian.methods.linearisation import Linearisation
+from gramian.methods.work import Work
 from gramian.model import Model
-from gramian.newton import choose_system
-from gramian.objectives import convexity
+from gramian.objectives import Objective, convexity
 from gramian.objectives.box import HAIR
-from gramian.prepare.scaling import Scaling, scale
 from gramian_backend import Array, static, tree
 
 # The share of the way to the nearest bound that a short and a full step go.
@@ -68,32 +68,29 @@ class PrimalDual:
     correctors: int = static(default=3)
 
     name: ClassVar[str] = "primal-dual"
+    objectives: ClassVar[tuple[type[Objective], ...]] = (Objective,)
     max_iter: ClassVar[int] = 200
 
     def __post_init__(self) -> None:
         inputs.as_count("options: correctors", self.correctors, least=0)
 
     def prepare(self, model: Model, start: Start | None) -> Work:
-        scaled, scaling, bounds = model.backend.compile(_scaled)(model, start)
-        return Work(scaled, scaling, bounds, choose_system(scaled))
+        return Work.of(model, start)
 
     def init(self, model: Model, work: Work, start: Start | None) -> State:
-        x = work.scaling.primal(_first_guess(model, start))
-        if start is None or start.y is None:
-            point = starting_point.cold_start(work, x)
-        else:
-            point = starting_point.warm_start(work, x, work.scaling.dual(start.y))
-        at = Evaluated(*work.model.f.evaluate(point.v[: x.shape[0]]))
+        point = starting_point.choose(model, work, start)
+        at = Evaluated(*work.model.f.evaluate(point.v[: work.n]))
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
         zero = model.backend.xp.zeros_like(at.value)
         return State(point, at, residuals, (zero, zero), zero, zero > 0)
 
     def step(self, work: Work, state: State) -> State:
         f, xp, point, damping = work.model.f, work.model.backend.xp, state.point, state.damping
-        n, linear = state.at.gradient.shape[0], f.degree == 1
+        n, linear = work.n, f.degree == 1
         x = point.v[:n]
-        H = f.hessian(x)
-        newton = Linearisation.at(work, point, state.residuals, state.at.gradient, H, damping)
+        sizes = work.sizes(point.v, point.y, state.at.gradient, xp.mean(point.z))
+        dampers = work.on_columns(damping + xp.zeros_like(x))
+        newton = Linearisation.at(work, point, state.residuals, sizes, f.hessian(x), dampers)
 
         predictor = correctors.plan(newton, -point.products, linear=linear)
         target = correctors.centring_target(newton, predictor)
@@ -118,33 +115,18 @@ class PrimalDual:
         point = point.moved(direction, primal, dual)
 
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
-        curves_down = state.curves_down if f.known_convex else _curves_down(newton)
+        curves_down = (
+            _curves_down(newton.equations) if f.hessian_shows_concavity else state.curves_down
+        )
         return State(point, at, residuals, (primal, dual), damping, curves_down)
 
     def report(self, work: Work, state: State) -> Report:
         xp, point = work.model.backend.xp, state.point
-        x, y = work.scaling.undo(point.v[: work.model.A.shape[1]], point.y)
         mu = work.bounds.mean(point.products)
         merit = mu + sum(xp.sum(abs(each)) for each in state.residuals) / point.v.shape[0]
         primal, dual = state.steps
         extra = {"mu": mu / work.scaling.weight, "primal_step": primal, "dual_step": dual}
-        return Report(x, y, merit, state.curves_down, extra)
-
-
-def _first_guess(model: Model, start: Start | None) -> Array:
-    box, xp = model.box, model.backend.xp
-    if start is not None:
-        return box.inside(start.x)
-    return box.clip(xp.zeros_like(box.low)) if model.f.degree else box.innermost()
-
-
-def _scaled(model: Model, start: Start | None) -> tuple[Model, Scaling, Bounds]:
-    # A start may lie where the gradient vanishes or is huge, so it sets the scale only if it must.
-    xp, near = model.backend.xp, model.box.innermost()
-    if start is not None and not model.f.known_convex:
-        near = xp.where(xp.isfinite(model.f.evaluate(near)[0]), near, model.box.inside(start.x))
-    scaled, scaling = scale(model, near)
-    return scaled, scaling, Bounds.of(scaled)
+        return Report(*work.undo(point.v, point.y), merit, extra, curves_down=state.curves_down)
 
 
 def _patient_target(newton: Linearisation) -> Array:
@@ -170,7 +152,7 @@ def _downhill(newton: Linearisation, plan: Plan, target: Array) -> Plan:
 def _step_lengths(
     newton: Linearisation, direction: Variables, degree: int | None
 ) -> tuple[Array, Array]:
-    xp, n = newton.bounds.backend.xp, newton.system.A.shape[1]
+    xp, n = newton.bounds.backend.xp, newton.equations.work.n
     primal, dual = newton.bounds.longest_steps(newton.point, direction)
     reach = SHORT_REACH + (1 - SHORT_REACH) * xp.minimum(primal, dual)
     reach = xp.minimum(reach, FULL_REACH if degree else FUNCTION_REACH)
@@ -179,7 +161,7 @@ def _step_lengths(
         return primal, dual
     # Unequal steps leave (primal − dual)·H dx in the dual residual, so they must earn their use.
     both, residual = xp.minimum(primal, dual), newton.residuals.dual[:n]
-    apart = (1 - dual) * residual + (primal - dual) * newton.system.H.matvec(direction.v[:n])
+    apart = (1 - dual) * residual + (primal - dual) * newton.bend(direction)
     unequal = xp.sum(apart**2) <= xp.sum(((1 - both) * residual) ** 2)
     return xp.where(unequal, primal, both), xp.where(unequal, dual, both)
 
@@ -193,7 +175,7 @@ def _next_damping(newton: Linearisation, damping: Array, kept: Array, curvature:
     )
 
 
-def _curves_down(newton: Linearisation) -> Array:
-    sizes = newton.stiffness + newton.dual_sizes / newton.primal_sizes
-    noise = CURVATURE_NOISE * sizes[: newton.system.A.shape[1]] + LEAST_CURVATURE
-    return convexity.curves_down(newton.bounds.backend, newton.system.H, noise)
+def _curves_down(equations: Elimination) -> Array:
+    sizes = equations.stiffness + equations.sizes.dual / equations.sizes.primal
+    noise = CURVATURE_NOISE * sizes[: equations.work.n] + LEAST_CURVATURE
+    return convexity.curves_down(equations.work.backend, equations.system.H, noise)

@@ -1,11 +1,13 @@
-"""A start for the primal–dual method, after Mehrotra: least squares, then a push inside.
+"""A start for an interior point method, after Mehrotra: least squares, then a push inside.
 
 Only the slacks w and z are pushed, so v may start outside its bounds. The exception is the x of a
 function that need not be defined there.
 """
 
+from gramian.driver import Start
 from gramian.methods.barrier import Variables
-from gramian.methods.linearisation import Work
+from gramian.methods.work import Work
+from gramian.model import Model
 from gramian_backend import Array
 
 # A start that is too far inside costs an iteration or two; one too near its bounds can cost dozens.
@@ -22,7 +24,26 @@ LEAST_INSET = 1e-6
 WARM_SHARE = 1e-2
 
 
-def cold_start(work: Work, hint: Array) -> Variables:
+def choose(model: Model, work: Work, start: Start | None) -> Variables:
+    """The start that makes the most of what the user gave, which is in the units of `model`."""
+    box, xp = model.box, model.backend.xp
+    if start is None:
+        hint = box.clip(xp.zeros_like(box.low)) if model.f.degree else box.innermost()
+        return _cold(work, work.scaling.primal(hint))
+    hint = work.scaling.primal(box.inside(start.x))
+    return _cold(work, hint) if start.y is None else _warm(work, hint, work.scaling.dual(start.y))
+
+
+def all_ones(work: Work) -> Variables:
+    """The papers' start: v one from its bound, or midway in a narrower box, and z one."""
+    bounds, xp = work.bounds, work.backend.xp
+    low, high = bounds.box.low, bounds.box.high
+    inset = xp.minimum((high - low) / 2, 1.0)
+    v = xp.where(xp.isfinite(low), low + inset, xp.where(xp.isfinite(high), high - inset, 0.0))
+    return Variables(v, xp.zeros_like(work.model.rows.low), bounds.distances(v), bounds.present)
+
+
+def _cold(work: Work, hint: Array) -> Variables:
     """From the v nearest to the hint that meets the rows, and the y that fits its gradient best."""
     model, bounds, xp, n = work.model, work.bounds, work.model.backend.xp, hint.shape[0]
     Ax = model.A.matvec(hint)
@@ -50,7 +71,7 @@ def cold_start(work: Work, hint: Array) -> Variables:
     return _pushed(work, xp.concat([x, s]), y, reduced, margin, dual_margin)
 
 
-def warm_start(work: Work, x: Array, y: Array) -> Variables:
+def _warm(work: Work, x: Array, y: Array) -> Variables:
     """From the solution of a similar problem, with just enough room to change its active bounds."""
     model, xp = work.model, work.model.backend.xp
     if model.f.degree is None:

@@ -8,7 +8,7 @@ from gramian.newton.low_rank import Woodbury
 from gramian.newton.protocol import Factor, NewtonSystem
 from gramian.newton.refinement import Refined
 from gramian.newton.sparse import QuasiDefinite
-from gramian.objectives.hessians import Diagonal, LowRank, Structure
+from gramian.objectives.hessians import Diagonal, Structure
 from gramian_backend import Backend, Matrix
 
 __all__ = ["Factor", "NewtonSystem", "Refined", "choose_system"]
@@ -40,8 +40,8 @@ def choose_system(model: Model) -> NewtonSystem:
 def _sparse_system(model: Model, budget: float) -> NewtonSystem | None:
     """The sparse factor, if the data is sparse and its fill stays within the budget."""
     if model.f.structure is Structure.SPARSE:
-        P = model.f.hessian(model.box.innermost())
-        assert not isinstance(P, Diagonal | LowRank)
+        _, P = model.f.polynomial(model.A.shape[1])
+        assert not isinstance(P, Diagonal)
         system = QuasiDefinite(model.A.data, P.data)
     elif model.A.is_sparse and model.f.structure is not Structure.DENSE:
         system = QuasiDefinite(model.A.data, None)

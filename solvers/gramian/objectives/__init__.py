@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gramian.errors import InputError
 from gramian.objectives.base import Objective
 from gramian.objectives.entropy import Entropy
 from gramian.objectives.linear import Linear
@@ -16,4 +17,6 @@ def as_objective(objective: Any) -> Objective:
     """An objective as it is, a function as a `Smooth`, and a vector as a `Linear`."""
     if isinstance(objective, Objective):
         return objective
+    if isinstance(objective, type) and issubclass(objective, Objective):
+        raise InputError(f"objective: got the class itself. Call it: gm.{objective.__name__}(...).")
     return Smooth(objective) if callable(objective) else Linear(objective)

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from gramian.inputs import Vector
 from gramian.objectives.box import Box
-from gramian.objectives.hessians import Hessian, LowRank, Structure
-from gramian_backend import Array, Backend, static, tree
+from gramian.objectives.hessians import Diagonal, Hessian, LowRank, Structure
+from gramian_backend import Array, Backend, Matrix, static, tree
 
 
 class Function(ABC):
@@ -26,6 +26,11 @@ class Function(ABC):
         """False if convexity is only the user's word, to be checked along the way."""
         return True
 
+    @property
+    def hessian_shows_concavity(self) -> bool:
+        """Whether the Hessian needs that check, and is exact enough for it."""
+        return False
+
     @abstractmethod
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """The value and the gradient."""
@@ -43,6 +48,13 @@ class Function(ABC):
         None, or an entry that is not finite, leaves the dual bound to linearisation.
         """
         return None
+
+    def polynomial(self, n: int) -> tuple[Array, Diagonal | Matrix]:
+        """c and P, for a function of degree one or two."""
+        origin = self.backend.xp.zeros(n, dtype=self.backend.xp.float64, device=self.backend.device)
+        P = self.hessian(origin)
+        assert self.degree and not isinstance(P, LowRank)
+        return self.evaluate(origin)[1], P
 
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> "Function":
         """u → weight·f(shift + scale·u). A variable whose scale is zero drops out."""
@@ -66,6 +78,10 @@ class Rescaled(Function):
     @property
     def known_convex(self) -> bool:
         return self.inner.known_convex
+
+    @property
+    def hessian_shows_concavity(self) -> bool:
+        return self.inner.hessian_shows_concavity
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         value, gradient = self.inner.evaluate(self.shift + self.scale * x)

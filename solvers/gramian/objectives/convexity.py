@@ -11,16 +11,30 @@ from gramian_backend.sparse_ldl import SparseLDL
 
 # A singular covariance written to six digits has eigenvalues near −1e-6 times its largest.
 ROUNDING = 1e-5
+# Float64 alone explains this much.
+NEGLIGIBLE = 1e-13
 # Enough to find the largest eigenvalue to some percent, which is all that a threshold needs.
 POWER_ITERATIONS = 12
 
 
-def is_semidefinite(P: Any, sign: float) -> bool:
-    """Whether sign·P has no eigenvalue below −ROUNDING times its largest. Runs where P lives."""
+def least_shift(P: Any, sign: float) -> float:
+    """What makes sign·P + shift·I semidefinite, to a factor of two; zero if it is so already."""
+    if is_semidefinite(P, sign, NEGLIGIBLE):
+        return 0.0
+    share = ROUNDING
+    while is_semidefinite(P, sign, share / 2):
+        share /= 2
+    home = backend_of(P)
+    with home.active():
+        return share * _spectral_radius(home, home.matrix(P))
+
+
+def is_semidefinite(P: Any, sign: float, share: float) -> bool:
+    """Whether sign·P has no eigenvalue below −share times its largest. Runs where P lives."""
     home = backend_of(P)
     with home.active():
         matrix = home.matrix(P)
-        slack = ROUNDING * _spectral_radius(home, matrix)
+        slack = share * _spectral_radius(home, matrix)
         if slack == 0:
             return True
         shift = home.asarray(np.full(P.shape[0], slack))

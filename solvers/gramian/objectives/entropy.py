@@ -23,7 +23,7 @@ class Entropy(Objective):
     weight
         A positive number.
     prior
-        Positive; one by default.
+        A positive number or vector; one by default.
 
     Examples
     --------
@@ -37,18 +37,22 @@ class Entropy(Objective):
         self.weight = inputs.as_scalar("weight", weight)
         if self.weight <= 0:
             raise InputError(f"weight is {self.weight}. It must be positive to keep f convex.")
-        columns = None if self.c is None else Axis("column", self.c.size)
-        self.prior = None if prior is None else inputs.as_vector("prior", prior, columns)
-        if self.prior is not None and (self.prior <= 0).any():
-            j = int(np.argmax(self.prior <= 0))
+        self.prior = None if prior is None else inputs.as_floats("prior", prior)
+        if self.prior is not None and self.prior.ndim:
+            columns = None if self.c is None else Axis("column", self.c.size)
+            self.prior = inputs.as_vector("prior", prior, columns)
+        if self.prior is not None and not (valid := (self.prior > 0) & (self.prior < np.inf)).all():
+            j = int(np.argmin(valid))
             raise InputError(
-                f"prior[{j}] is {self.prior[j]}. It must be positive; to hold x[{j}] at zero, "
+                f"prior[{j}] is {self.prior.flat[j]}. It must be positive; to hold x[{j}] at zero, "
                 "give it any prior and the upper bound 0."
             )
 
     @property
     def size(self) -> int | None:
-        return next((data.size for data in (self.c, self.prior) if data is not None), None)
+        return next(
+            (data.size for data in (self.c, self.prior) if data is not None and data.ndim), None
+        )
 
     def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
         if maximize:

@@ -1,5 +1,6 @@
 """½xᵀPx + cᵀx + offset."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import scipy.sparse
@@ -9,11 +10,11 @@ from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.objectives import convexity
 from gramian.objectives.base import Function, Objective
-from gramian.objectives.box import Box
+from gramian.objectives.box import HAIR, Box
 from gramian.objectives.hessians import Diagonal, Hessian, Structure
 from gramian_backend import Array, Backend, Matrix, backend_of, static, tree
 
-# Triangles that were rounded apart may differ by this share of the largest entry.
+# Triangles that were rounded apart may differ by this share of their diagonal entries.
 ASYMMETRY = 1e-5
 
 
@@ -50,7 +51,7 @@ class Quadratic(Objective):
         return _count_nonzero(self.P) == _count_nonzero(_diagonal(self.P))
 
     def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
-        if not convexity.is_semidefinite(self.P, sign=-1.0 if maximize else 1.0):
+        if not convexity.is_semidefinite(self.P, -1.0 if maximize else 1.0, convexity.ROUNDING):
             shape, sign = ("concave", "positive") if maximize else ("convex", "negative")
             raise InputError(
                 f"P has a {sign} eigenvalue, so the objective is not {shape}. Gramian minimises "
@@ -75,14 +76,19 @@ def _symmetric(P: Any) -> Any:
         sparse = scipy.sparse.issparse(P)
         whole = P if sparse else home.asarray(P)
         skew = abs(whole - whole.T)
-        worst, largest = (
-            each.max() if sparse else home.xp.max(each) for each in (skew, abs(whole))
-        )
-        if worst == 0:
+        if not _count_nonzero(skew):
             return P
-        if worst <= ASYMMETRY * largest:
-            return (whole + whole.T) / 2
+        # Beside the two diagonal entries, so that one large variable does not excuse the others.
+        roots = home.xp.sqrt(abs(_diagonal(whole)))
+        inverse = 1 / (roots + ASYMMETRY * home.xp.max(roots) + HAIR)
+        skew = (
+            (skew * inverse * inverse[:, None]).tocsr()
+            if sparse
+            else skew * inverse * inverse[:, None]
+        )
         i, j = divmod(int(skew.argmax() if sparse else home.xp.argmax(skew)), P.shape[0])
+        if skew[i, j] <= ASYMMETRY:
+            return (whole + whole.T) / 2
         raise InputError(
             f"P is not symmetric: P[{i}, {j}] = {float(whole[i, j])} but P[{j}, {i}] = "
             f"{float(whole[j, i])}. Pass the whole matrix, not one triangle."
@@ -131,6 +137,16 @@ class QuadraticFunction(Function):
         xp, p = self.backend.xp, self.P.entries
         move = xp.minimum(xp.maximum(z / p, x - box.high), x - box.low)
         return xp.where(p > 0, move * (z - p * move / 2), xp.inf)
+
+    def shifted(self, amount: float) -> Function:
+        """The function with P + amount·I."""
+        backend, xp, n = self.backend, self.backend.xp, self.c.shape[0]
+        if isinstance(self.P, Diagonal):
+            return replace(self, P=Diagonal(self.P.entries + amount))
+        identity = (
+            scipy.sparse.eye_array(n) if self.P.is_sparse else xp.eye(n, device=backend.device)
+        )
+        return replace(self, P=backend.matrix(self.P.data + amount * identity))
 
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> Function:
         value, gradient = self.evaluate(shift)

@@ -36,6 +36,10 @@ class LoadedUserFunction(Function):
     def known_convex(self) -> bool:
         return False
 
+    @property
+    def hessian_shows_concavity(self) -> bool:
+        return self.second_order is not None
+
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         value, gradient = self.first_order(self.box.inside(x))
         return value, gradient
@@ -108,7 +112,7 @@ class UserObjective(Objective):
             # If it fails on plain numbers too, that failure is the one to report.
             _guarded("f", f, shape)(np.array(backend.to_host(box.innermost())))
             raise InputError(
-                f"JAX cannot trace the objective ({_summary(error)}). Write it with jax.numpy, "
+                f"JAX cannot trace the objective ({summary(error)}). Write it with jax.numpy, "
                 "without branching on the values in x, or pass grad."
             ) from error
         return backend.wrap_traced(traced)
@@ -140,7 +144,7 @@ def _guarded(name: str, function: UserFunction, shape: Shape) -> UserFunction:
             value = function(x)
         except Exception as error:
             raise InputError(
-                f"The objective's {name} raised {_summary(error)} at x = {brief(x)}."
+                f"The objective's {name} raised {summary(error)} at x = {brief(x)}."
             ) from error
         return _shaped(name, value.toarray() if scipy.sparse.issparse(value) else value, shape)
 
@@ -150,7 +154,8 @@ def _guarded(name: str, function: UserFunction, shape: Shape) -> UserFunction:
 def _shaped(name: str, value: Any, shape: Shape) -> Any:
     if value is None:
         raise InputError(f"The objective's {name} returned None. It may lack a return statement.")
-    found = _shape_of(value)
+    if isinstance(value, str | bytes | dict) or (found := _shape_of(value)) is None:
+        raise InputError(f"The objective's {name} returned {value!r:.60}, which is not numbers.")
     if found != shape and not math.prod(found) == math.prod(shape) == 1:
         expected = "one number" if shape == () else f"shape {shape}"
         hint = " To add up one term for each variable, use gm.Separable(f)." if shape == () else ""
@@ -158,13 +163,15 @@ def _shaped(name: str, value: Any, shape: Shape) -> Any:
     return value
 
 
-def _shape_of(value: Any) -> Shape:
-    if isinstance(value, list | tuple):
-        return (len(value), *(_shape_of(value[0]) if value else ()))
-    return tuple(getattr(value, "shape", ()))
+def _shape_of(value: Any) -> Shape | None:
+    """The shape of an array or a nested list; None if the list is ragged."""
+    if not isinstance(value, list | tuple):
+        return tuple(getattr(value, "shape", ()))
+    inner, *others = {_shape_of(each) for each in value} or {()}
+    return None if inner is None or others else (len(value), *inner)
 
 
-def _summary(error: Exception) -> str:
+def summary(error: Exception) -> str:
     first_line = str(error).strip().partition("\n")[0].rstrip(".")
     return f"{type(error).__name__}: {first_line}"
 

@@ -43,18 +43,24 @@ class Scaling:
         )
 
 
-def scale(model: Model, near: Array) -> tuple[Model, Scaling]:
-    """The model with entries, right-hand sides and the gradient at `near` of about unit size."""
+def scale(model: Model, near: Array | None) -> tuple[Model, Scaling]:
+    """The model with entries, right-hand sides and the gradient at `near` of about unit size.
+
+    With no such point, every scale is one or zero.
+    """
     backend, xp, box = model.backend, model.backend.xp, model.box
-    rows, columns = _equilibrate(model)
+    rows = xp.astype(xp.isfinite(model.rows.low) | xp.isfinite(model.rows.high), xp.float64)
+    columns, weight = xp.astype(~box.fixed, xp.float64), backend.asarray(1.0)
     shift = xp.where(box.fixed, box.low, 0.0)
     moved = model.A.matvec(shift)
     row_low, row_high = model.rows.low - moved, model.rows.high - moved
 
-    ends = [rows * row_low, rows * row_high, box.low / columns, box.high / columns]
-    size = _typical(backend, xp.concat(ends))
-    rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
-    weight = _power_of_two(backend, 1 / _typical(backend, columns * model.f.evaluate(near)[1]))
+    if near is not None:
+        rows, columns = _equilibrate(model, rows, columns)
+        ends = [rows * row_low, rows * row_high, box.low / columns, box.high / columns]
+        size = _typical(backend, xp.concat(ends))
+        rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
+        weight = _power_of_two(backend, 1 / _typical(backend, columns * model.f.evaluate(near)[1]))
 
     scaled = Model(
         model.f.rescaled(columns, shift, weight),
@@ -70,15 +76,13 @@ def scale(model: Model, near: Array) -> tuple[Model, Scaling]:
     return scaled, Scaling(rows, columns, shift, weight, model.A, backend)
 
 
-def _equilibrate(model: Model) -> tuple[Array, Array]:
+def _equilibrate(model: Model, rows: Array, columns: Array) -> tuple[Array, Array]:
     """Scales that bring the mean magnitude of the nonzeros in each row and column towards one.
 
     Each pass is two products with |A|, so it costs little on dense, sparse or sharded data.
     """
     xp, magnitudes = model.backend.xp, model.A.absolute()
     row_counts, column_counts = model.A.counts()
-    rows = xp.astype(xp.isfinite(model.rows.low) | xp.isfinite(model.rows.high), xp.float64)
-    columns = xp.astype(~model.box.fixed, xp.float64)
     for _ in range(PASSES):
         row_sums = rows * magnitudes.matvec(columns)
         rows = xp.where(row_sums > 0, rows * row_counts / row_sums, rows)

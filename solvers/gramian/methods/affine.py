@@ -1,0 +1,177 @@
+"""Primal affine scaling, for LPs whose columns may each be repeated as several segments.
+
+Each iteration scales every segment by its distance to its nearer bound, projects the cost onto the
+rows, and goes most of the way to the boundary. The segments of a column share one weight in the
+Gram matrix, which so stays m×m. An artificial column with a high cost carries the infeasibility.
+
+After section 2 of Hochbaum and Seshadri, "The empirical performance of a polynomial algorithm for
+constrained nonlinear optimization". The paper fixes the artificial cost and the step. By default,
+here that cost is just high enough for feasibility to keep pace with the objective, and the step is
+a little shorter.
+"""
+
+from typing import ClassVar, NamedTuple
+
+from gramian import inputs
+from gramian.driver import Report, Start
+from gramian.methods import starting_point
+from gramian.methods.elimination import Elimination, Move
+from gramian.methods.work import Work
+from gramian.model import Model
+from gramian.objectives import Linear, Objective
+from gramian.objectives.box import HAIR, Box
+from gramian_backend import Array, static, tree
+
+PAPER_STEP, PAPER_ARTIFICIAL_COST = 0.97, 1e6
+# At the paper's step, iterates stick to the boundary on degenerate models.
+DEFAULT_STEP = 0.9
+# The share of a step that may go to feasibility. Where the model has no interior, feasibility would
+# take all of it, and the objective would never move.
+REPAIR_SHARE = 0.75
+# A free or far bound counts as this many times the size of v away.
+FAR = 1e3
+
+
+@tree
+class Segments:
+    """An LP with repeated columns: v is the sum of k segments, each with its own cost and bounds.
+
+    Arrays have k rows and a column for each entry of v. A segment whose bounds meet is idle.
+    """
+
+    costs: Array
+    box: Box
+
+    @classmethod
+    def plain(cls, work: Work) -> "Segments":
+        """The model's own LP, for which k is one."""
+        box = work.bounds.box
+        costs = work.on_columns(
+            work.model.f.evaluate(work.backend.xp.zeros_like(work.model.box.low))[1]
+        )
+        return cls(costs[None, :], Box(work.backend, box.low[None, :], box.high[None, :]))
+
+
+@tree
+class SegmentedWork:
+    rows: Work
+    segments: Segments
+
+
+class State(NamedTuple):
+    x: Array
+    """The segments."""
+    room: Array
+    """Their distances to their lower and their upper bounds, which subtraction would round."""
+    y: Array
+    gap: Array
+    """The mean of |reduced cost|·room. It gives the equations the scale of a barrier's."""
+    artificial: Array
+    """The share of the first infeasibility that is left."""
+
+
+@tree
+class Affine:
+    """The method's options.
+
+    Parameters
+    ----------
+    alpha
+        A fixed share, between 0 and 1, of the way to the boundary that each step goes.
+    artificial_cost
+        A fixed cost for the artificial column.
+    literal
+        Start from all ones on the unscaled problem, with the paper's 0.97 and 1e6 as the defaults
+        of the other two.
+    """
+
+    alpha: float | None = static(default=None)
+    artificial_cost: float | None = static(default=None)
+    literal: bool = static(default=False)
+
+    name: ClassVar[str] = "affine"
+    objectives: ClassVar[tuple[type[Objective], ...]] = (Linear,)
+    max_iter: ClassVar[int] = 500
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None:
+            inputs.as_between("options: alpha", self.alpha, 0, 1)
+        if self.artificial_cost is not None:
+            inputs.as_between("options: artificial_cost", self.artificial_cost, 0)
+        inputs.as_flag("options: literal", self.literal)
+
+    def prepare(self, model: Model, start: Start | None) -> SegmentedWork:
+        rows = Work.of(model, start, literal=self.literal)
+        return SegmentedWork(rows, model.backend.compile(Segments.plain)(rows))
+
+    def init(self, model: Model, work: SegmentedWork, start: Start | None) -> State:
+        xp, rows = model.backend.xp, work.rows
+        if self.literal:
+            v = starting_point.all_ones(rows).v
+        else:
+            point = starting_point.choose(model, rows, start)
+            margin = xp.min(xp.where(rows.bounds.present > 0, point.w, xp.inf))
+            v = rows.bounds.box.shrunk(xp.where(xp.isfinite(margin), margin, 0.0)).clip(point.v)
+        return self.at(work, v[None, :])
+
+    def at(self, work: SegmentedWork, x: Array) -> State:
+        """The state at segments that lie strictly inside their bounds. Rows need not be met."""
+        xp, box = work.rows.backend.xp, work.segments.box
+        room, one = xp.stack([x - box.low, box.high - x]), xp.ones_like(work.rows.scaling.weight)
+        return State(x, room, xp.zeros_like(work.rows.model.rows.low), one, one)
+
+    def step(self, work: SegmentedWork, state: State) -> State:
+        rows, xp = work.rows, work.rows.backend.xp
+        v = xp.sum(state.x, axis=0)
+        D = xp.minimum(xp.min(state.room, axis=0), FAR * (abs(v) + xp.mean(abs(v)) + 1))
+        imbalance = rows.imbalance(v)
+        lowering, repairing = _directions(work, state, v, D, imbalance)
+        y = state.y + lowering.y
+
+        def longest(dx: Array, room: Array) -> Array:
+            rates = xp.stack([-dx, dx]) / xp.where(state.room > 0, room, xp.inf)
+            return 1 / (xp.max(rates) + HAIR)
+
+        alpha = self.alpha or (PAPER_STEP if self.literal else DEFAULT_STEP)
+        cost = self.artificial_cost or (PAPER_ARTIFICIAL_COST if self.literal else None)
+        if cost is None:
+            # Each ratio of the two steps is the paper's direction for some artificial cost.
+            repair = xp.minimum(REPAIR_SHARE * alpha * longest(repairing.v, state.room), 1.0)
+            left = alpha * state.room + repair * xp.stack([repairing.v, -repairing.v])
+            lower = xp.minimum(longest(lowering.v, left), repair * longest(lowering.v, state.room))
+        else:
+            # The artificial column changes the Gram matrix by rank one.
+            price = cost * rows.scaling.weight * state.artificial + xp.sum(imbalance * y)
+            ratio = price / (state.gap - xp.sum(imbalance * repairing.y))
+            reach = longest(lowering.v + ratio * repairing.v, state.room)
+            lower = alpha / xp.maximum(1 / reach, ratio)
+            repair = lower * ratio
+        dx, y = lower * lowering.v + repair * repairing.v, y + repair / lower * repairing.y
+
+        gap = xp.sum(D * abs(work.segments.costs - rows.prices(y))) / v.shape[0] + HAIR
+        room = state.room + xp.stack([dx, -dx])
+        return State(state.x + dx, room, y, gap, state.artificial * (1 - repair))
+
+    def report(self, work: SegmentedWork, state: State) -> Report:
+        x, y = work.rows.undo(work.rows.backend.xp.sum(state.x, axis=0), state.y)
+        return Report(x, y, state.gap + state.artificial, {"artificial": state.artificial})
+
+
+def _directions(
+    work: SegmentedWork, state: State, v: Array, D: Array, imbalance: Array
+) -> tuple[Move, Move]:
+    """The segments' move that lowers the cost, and the shortest one that meets the rows."""
+    rows, costs, xp = work.rows, work.segments.costs, work.rows.backend.xp
+    # Equations 2.1 and 2.2: one weight and one cost for all of a column's segments.
+    weights = xp.sum(D**2, axis=0) + HAIR**2
+    shares = D**2 / weights
+    c = xp.sum(shares * costs, axis=0)
+    equations = Elimination.of(
+        rows, state.gap / weights, rows.sizes(v, state.y, c[: rows.n], state.gap)
+    )
+    lowering = equations.solve(rows.prices(state.y) - c, xp.zeros_like(imbalance))
+    repairing = equations.solve(xp.zeros_like(v), imbalance)
+    within_columns = D**2 * (c - costs) / state.gap
+    return Move(shares * lowering.v + within_columns, lowering.y), Move(
+        shares * repairing.v, repairing.y
+    )
