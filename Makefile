@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?=
 
-.PHONY: demo test check bench collections clean
+.PHONY: demo test check bench collections papers clean
 
 demo: .venv/has-gramian
 	$(BIN)/python examples/demo.py
@@ -23,6 +23,9 @@ bench: .venv/has-tools
 
 collections: .venv/has-tools
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.collection $(ARGS)
+
+papers: .venv/has-tools
+	$(BIN)/python -m bench.papers $(ARGS)
 
 clean:
 	rm -rf .venv

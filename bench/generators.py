@@ -44,8 +44,8 @@ def fully_dense(m: int, n: int, seed: int = 0) -> StandardLP:
     return StandardLP(c, A, A @ rng.uniform(0.1, 1, n))
 
 
-class FlowLP(NamedTuple):
-    """Minimise cᵀx subject to A x = b and 0 ≤ x ≤ capacity, for a node–arc incidence matrix A."""
+class BoundedLP(NamedTuple):
+    """Minimise cᵀx subject to A x = b and 0 ≤ x ≤ capacity."""
 
     c: NDArray[np.float64]
     A: NDArray[np.float64]
@@ -53,7 +53,7 @@ class FlowLP(NamedTuple):
     capacity: NDArray[np.float64]
 
 
-def min_cost_flow(nodes: int, arcs: int, seed: int = 0) -> FlowLP:
+def min_cost_flow(nodes: int, arcs: int, seed: int = 0) -> BoundedLP:
     """A ring through all nodes plus random arcs, with the sizes of Lisser, Maculan and Minoux.
 
     Their problems as printed have the optimum x = 0. Here the supplies are those of a random
@@ -65,4 +65,20 @@ def min_cost_flow(nodes: int, arcs: int, seed: int = 0) -> FlowLP:
     A = np.zeros((nodes, arcs))
     A[tails, np.arange(arcs)], A[heads, np.arange(arcs)] = 1, -1
     costs, capacity = rng.integers(1, 11, arcs), rng.integers(2, 11, arcs)
-    return FlowLP(1.0 * costs, A, A @ rng.integers(1, capacity), 1.0 * capacity)
+    return BoundedLP(1.0 * costs, A, A @ rng.integers(1, capacity), 1.0 * capacity)
+
+
+def hochbaum_seshadri_lp(m: int, n: int, seed: int = 0) -> BoundedLP:
+    """The first LP of MESA on the problems of Hochbaum and Seshadri's section 6.1, written out.
+
+    Each variable has a convex quartic cost on [0, 1000], which eight equal segments replace. The
+    paper leaves the two highest coefficients open.
+    """
+    rng = np.random.default_rng(seed)
+    A = rng.uniform(-0.5, 0.5, (m, n))
+    b = A @ rng.uniform(0, 5, n)
+    p, q, s = rng.uniform(-3, 3, n), rng.uniform(1, 10, n), rng.uniform(0, 0.1, n)
+    r = rng.uniform(-1, 1, n) * np.sqrt(2 * q * s)
+    x = np.linspace(0, 1000, 9)[:, None]
+    slopes = np.diff(p * x + q * x**2 + r * x**3 + s * x**4, axis=0) / 125
+    return BoundedLP(slopes.ravel(), np.tile(A, 8), b, np.full(8 * n, 125.0))

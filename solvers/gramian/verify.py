@@ -74,7 +74,7 @@ def measure(model: Model, x: Array, y: Array, tol: Array | float) -> tuple[Point
     residual = largest(backend, abs(Ax - nearest) / (1 + model.A.absolute().matvec(abs(x))))
     violation = largest(backend, abs(Ax - nearest) / (1 + abs(nearest)))
     row_drop = y * (Ax - rows.lowest(y))
-    terms = model.f.gradient_terms(x, gradient)
+    terms = xp.where(box.fixed, 0.0, model.f.gradient_terms(x, gradient))
     drop, dual_residual, unproved = _column_drops(model, Point(x, y, z), gradient, terms, tol, unit)
     complementarity = (xp.sum(drop) + xp.sum(abs(row_drop))) / unit
     error = xp.maximum(xp.maximum(residual, dual_residual), complementarity)

@@ -50,6 +50,12 @@ OPTIMAL = {
     "an optimum far from the start": Known(
         gm.Problem(gm.Quadratic(np.eye(2), [-1e6, -3e6])), -5e12, x=[1e6, 3e6]
     ),
+    "a steep exponential": Known(
+        gm.Problem(lambda x: jnp.exp(50 * x[0]) - 100 * x[0], n=1), 2 - 2 * np.log(2)
+    ),
+    "a tiny gradient throughout": Known(
+        gm.Problem(lambda x: jnp.sum((x / 1e12 - 1) ** 2), n=2, bounds=None), 0, x=[1e12, 1e12]
+    ),
     "entropy forced to zero": Known(
         gm.Problem(gm.Entropy(), [[1, 1, 1], [1, 1, 0]], [1, 1]), -np.log(2), x=[0.5, 0.5, 0]
     ),
@@ -75,6 +81,9 @@ INFEASIBLE = {
     "dependent and contradictory": gm.Problem(COSTS, TRANSPORT, [20, 30, 10, 25, 16]),
     "empty row": gm.Problem([1, 1], [[0, 0]], [2]),
     "against the bounds": gm.Problem([1, 1], [[1, 1]], [3], bounds=(0, 1)),
+    "hidden by a huge x": gm.Problem(
+        [0, 0, 1], [[-1, 3, 3], [-1, 3, 3]], row_bounds=([1, None], [None, 0]), bounds=(0, 1e9)
+    ),
     "with a ray as well": gm.Problem([-1, -1], [[1, -1], [-1, 1]], row_bounds=(1, None)),
     "with a function": gm.Problem(gm.Separable(lambda x: -jnp.log(x)), [[1, 1]], [-1]),
 }
@@ -148,6 +157,28 @@ def test_a_covariance_that_is_convex_but_for_rounding(backend, as_function):
     assert result.success
     reference = gm.solve(gm.Problem(gm.Quadratic(exact, c), np.ones((1, 8)), [1]))
     assert result.fun == pytest.approx(reference.fun, abs=2e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("low", [0, -1])
+def test_least_variance_with_a_singular_covariance_written_to_six_digits(low, seed):
+    factors = np.random.default_rng(seed).normal(size=(60, 20))
+    written = np.vectorize(lambda entry: float(f"{entry:.5e}"))(factors @ factors.T / 20)
+    problem = gm.Problem(gm.Quadratic(written), np.ones((1, 60)), [1], bounds=(low, 1))
+    result = gm.solve(problem)
+    assert result.success
+    assert result.x @ written @ result.x / 2 == pytest.approx(0, abs=1e-6)
+
+
+def test_a_huge_start_does_not_hide_a_contradiction():
+    problem = gm.Problem([0, 0], [[1, -1], [1, -1]], [0, 1])
+    assert_proves_infeasible(problem, gm.solve(problem, start=[1e9, 1e9]))
+
+
+def test_a_limit_does_not_hide_a_certificate_that_is_at_hand():
+    assert_proves_infeasible(
+        INFEASIBLE["empty row"], gm.solve(INFEASIBLE["empty row"], max_iter=10)
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.int8, np.uint16])

@@ -59,11 +59,14 @@ MISTAKES = {
     "weight is -1.0": lambda: gm.Entropy(weight=-1),
     "prior[1] is 0.0": lambda: gm.Entropy(prior=[1, 0]),
     "Entropy needs x ≥ 0": lambda: gm.Problem(gm.Entropy(), n=1, bounds=(-2, -1)),
+    "Call it: gm.Entropy(...)": lambda: gm.Problem(gm.Entropy, n=2),
+    "prior[0] is nan": lambda: gm.Entropy(prior=NAN),
+    "P[1, 2] = 1.0 but": lambda: gm.Quadratic([[1e6, 0, 0], [0, 2, 1], [0, 0, 2]]),
     "grad: expected a function": lambda: gm.Smooth(sum, grad=[1, 2]),
 }
 
 BAD_ARGUMENTS = {
-    "Choose from auto, primal-dual": {"method": "simplex"},
+    "Choose from auto, primal-dual, cs-lpe": {"method": "simplex"},
     "Choose from numpy, jax, cupy": {"backend": "torch"},
     "no option 'corectors'. It has: correctors": {"options": {"corectors": 1}},
     "correctors: expected a whole number": {"options": {"correctors": -1}},
@@ -95,6 +98,7 @@ def test_the_forms_of_bounds():
 
     assert parsed(None) == parsed((None, None)) == parsed((-1e19, 1e30)) == [[-INF] * 2, [INF] * 2]
     assert parsed(([0, None], np.array([1, 2]))) == [[0, -INF], [1, 2]]
+    assert parsed((0, np.array([None, 3]))) == [[0, 0], [INF, 3]]
     with pytest.warns(UserWarning, match="not as a pair for each entry"):
         assert parsed(((0, 1), (2, 3))) == [[0, 1], [2, 3]]
 

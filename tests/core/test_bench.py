@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import gramian as gm
-from bench import collection, dense
+from bench import collection, dense, papers
 from bench.generators import fang_tsao
 
 
@@ -28,6 +28,11 @@ def test_the_dense_benchmark_agrees_with_its_peers(capsys, monkeypatch):
     monkeypatch.setattr(dense, "COOLING_SECONDS", 0)
     assert dense.main(["--size", "20", "60", "--repeats", "1"]) == 0
     assert capsys.readouterr().out.count("PIQP dense") == 2
+
+
+def test_a_papers_table_has_a_row_for_each_size(capsys):
+    papers.main(["affine"])
+    assert len(capsys.readouterr().out.strip().splitlines()) == 2 + len(papers.HOCHBAUM_SESHADRI)
 
 
 @pytest.mark.parametrize(

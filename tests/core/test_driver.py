@@ -42,6 +42,20 @@ def test_a_stopped_solve_returns_its_best_point(backend, arguments, status, nit)
     assert np.isfinite(result.residual)
 
 
+def test_far_from_the_optimum_the_best_point_is_the_lowest_feasible_one():
+    result = gm.solve(gm.Problem(lambda x: ((x - 100) ** 4).sum(), n=2, bounds=None), max_iter=10)
+    assert result.fun == min(record.fun for record in result.history) < 100
+
+
+@pytest.mark.parametrize(("answer", "stops"), [(np.True_, True), (12, False), (np.ones(3), False)])
+def test_only_true_stops_a_solve(answer, stops):
+    assert gm.solve(KNOWN.problem, callback=lambda record: answer).success != stops
+
+
+def test_with_no_rows_the_backend_follows_the_objective():
+    assert gm.solve(gm.Problem(jax.numpy.array([1.0, -2]), bounds=(1, 4))).backend == "jax"
+
+
 def test_ctrl_c_raises_with_the_best_point(backend):
     def press(record):
         if record.iteration == 3:

@@ -154,8 +154,23 @@ def test_a_function_defined_only_near_its_start():
     assert_solves(Known(problem, 12, x=[6, 6]), gm.solve(problem, start=[50, 5.5]))
 
 
-def test_a_gradient_of_another_function_is_not_called_optimal():
-    objective = gm.Smooth(lambda x: np.sum((x - 1) ** 2), lambda x: 2 * (x - 2))
+def test_the_errors_of_differencing_are_not_taken_for_concavity():
+    objective = gm.Smooth(
+        lambda x: 1000 * (x.sum() - 1) ** 2 + x[1],
+        lambda x: 2000 * (x.sum() - 1) + np.array([0, 1]),
+    )
+    problem = gm.Problem(objective, n=2)
+    assert_solves(Known(problem, 0, x=[1, 0]), gm.solve(problem))
+
+
+def test_concavity_is_seen_without_a_hessian():
+    objective = gm.Smooth(lambda x: x[0] ** 2 - x[1] ** 2, lambda x: 2 * x * [1, -1])
+    assert gm.solve(gm.Problem(objective, n=2, bounds=(0, 1))).status == "not_convex"
+
+
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_a_gradient_of_another_function_is_not_called_optimal(offset):
+    objective = gm.Smooth(lambda x: offset + np.sum((x - 1) ** 2), lambda x: 2 * (x - 2))
     assert not gm.solve(gm.Problem(objective, n=3, bounds=None)).success
 
 
@@ -175,6 +190,9 @@ def test_a_function_that_jax_cannot_trace(backend, f):
     [
         (lambda x: x**2, "f returned shape (2,), not one number. To add up one term"),
         (gm.Separable(lambda x: jnp.sum(x**2)), "f returned shape (), not shape (2,)"),
+        (lambda x: x[1] ** 2 + x[2] ** 2, "f raised IndexError: index 2 is out of bounds"),
+        (gm.Smooth(lambda x: "1", lambda x: x), "f returned '1', which is not numbers"),
+        (gm.Smooth(lambda x: x @ x, lambda x: [1, [2]]), "grad returned [1, [2]], which is not"),
         (lambda x: None, "returned None"),
         (lambda x: {}["steel"], "f raised KeyError: 'steel' at x = ["),
         (gm.Smooth(lambda x: x @ x, lambda x: x[:1]), "grad returned shape (1,), not shape (2,)"),

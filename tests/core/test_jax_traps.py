@@ -57,13 +57,21 @@ def test_a_closed_over_number_that_changes_in_its_last_digits(backend):
         np.testing.assert_allclose(nearest(f, backend), held.target, rtol=1e-12)
 
 
-def test_a_closed_over_array_in_a_given_gradient_that_changes():
+@pytest.mark.parametrize("wrap", [jax.jit, jax.checkpoint, lambda f: lambda x: jax.lax.map(f, x)])
+def test_a_number_that_changes_inside_a_helper_that_jax_caches(wrap):
     held = SimpleNamespace()
-    objective = gm.Separable(
-        lambda x: (x - held.target) ** 2, jax.jit(lambda x: 2 * (x - held.target))
-    )
+    helper = wrap(lambda x: (x - held.target) ** 2)
+    for held.target in (1.0, 5.0):
+        np.testing.assert_allclose(nearest(lambda x: helper(x).sum(), "numpy"), held.target)
+
+
+@pytest.mark.parametrize("name", ["numpy", "jax"])
+def test_a_closed_over_array_in_a_given_gradient_that_changes(name):
+    held = SimpleNamespace()
+    jitted = jax.jit(lambda x: jnp.sum((x - held.target) ** 2))
+    objective = gm.Smooth(jitted, jax.grad(jitted))
     for held.target in (np.array([1.0, 2.0, 3.0]), np.array([4.0, 5.0, 6.0])):
-        np.testing.assert_allclose(nearest(objective, "jax"), held.target)
+        np.testing.assert_allclose(nearest(objective, name), held.target)
 
 
 def test_new_data_of_the_same_shape_compiles_nothing(backend, caplog):

@@ -31,7 +31,8 @@ def test_the_figures_of_a_point_worked_out_by_hand(backend):
 
 def test_an_exact_answer_has_no_gap(backend):
     known = textbook()
-    assert judged(backend, known.problem, known.x, -np.array(known.y))[:4] == (-36, -36, 0, 0)
+    figures = judged(backend, known.problem, known.x, -np.array(known.y))
+    assert figures[:4] == (-36, -36, pytest.approx(0, abs=1e-17), 0)  # The rounding of f itself.
 
 
 IMPOSTORS = {
@@ -45,6 +46,12 @@ IMPOSTORS = {
     ),
     "a small cost in a wide box": (gm.Problem([1e-12], bounds=(-1e9, 1e9)), [0], []),
     "a small slope at a large x": (gm.Problem([1e-12], bounds=None), [1e6], []),
+    "a small gradient throughout": (gm.Problem([-1e-12], bounds=None), [0], []),
+    "a value that is all rounding": (
+        gm.Problem(gm.Quadratic([[1, -1], [-1, 1]]), bounds=None),
+        [1e9, 1e9],
+        [],
+    ),
     "far down a valley": (
         gm.Problem(gm.Quadratic([[1, -1], [-1, 1]], [-1, 0]), bounds=None),
         [1e15, 1e15],
@@ -99,6 +106,7 @@ def test_a_conjugate_gives_the_dual_function_wherever_x_is(backend, objective, y
         ([[1, 1]], [-1], [1], False),
         ([[1, 1]], [-1], [0], False),
         ([[1e-12, -1]], [1], [1], False),
+        ([[1, -1], [1, -1 - 1e-10]], [1, 0], [1, -1], False),
         ([[1, 0], [0, 1], [1, 1]], [0.1, 0.2, 0.3], [1, 1, -1], False),
         ([[1, 0], [0, 1], [1, 1]], [0.1, 0.2, 0.29], [1, 1, -1], True),
     ],
@@ -114,6 +122,7 @@ def test_certificates_of_infeasibility(backend, A, b, y, valid):
         ([1, 0], [1, -1], [1, 1], False),
         ([1, 0], [1, -1], [-1, -1], False),
         ([-1, 0], [1e-12, 1], [1, 0], False),
+        (gm.Quadratic([[1 + 1e-10, -1], [-1, 1]], [-1, 0]), [1, -1], [1, 1], False),
         (gm.Quadratic(np.diag([1e-12, 0]), [-1, 0]), [1, -1], [1, 1], False),
     ],
 )

@@ -28,6 +28,9 @@ DEFAULT_STEP = 0.9
 # The share of a step that may go to feasibility. Where the model has no interior, feasibility would
 # take all of it, and the objective would never move.
 REPAIR_SHARE = 0.75
+# The objective goes no further than this many times the share of the infeasibility that is repaired.
+# If it ran ahead, it would pin variables to their bounds before the rows are met.
+LEAD = 1.5
 # A free or far bound counts as this many times the size of v away.
 FAR = 1e3
 
@@ -138,7 +141,9 @@ class Affine:
             # Each ratio of the two steps is the paper's direction for some artificial cost.
             repair = xp.minimum(REPAIR_SHARE * alpha * longest(repairing.v, state.room), 1.0)
             left = alpha * state.room + repair * xp.stack([repairing.v, -repairing.v])
-            lower = xp.minimum(longest(lowering.v, left), repair * longest(lowering.v, state.room))
+            lower = xp.minimum(
+                longest(lowering.v, left), LEAD * repair * longest(lowering.v, state.room)
+            )
         else:
             # The artificial column changes the Gram matrix by rank one.
             price = cost * rows.scaling.weight * state.artificial + xp.sum(imbalance * y)

@@ -101,7 +101,6 @@ class CurvedSearch:
 
     name: ClassVar[str] = "cs-lpe"
     objectives: ClassVar[tuple[type[Objective], ...]] = (Linear, Entropy)
-    max_iter: ClassVar[int] = 600
 
     def __post_init__(self) -> None:
         if self.mu is not None:
@@ -116,6 +115,10 @@ class CurvedSearch:
             raise InputError(f"options: conjugate: expected a function, got {self.conjugate!r}.")
         if self.conjugate is not None and self.hessian == "gram":
             raise InputError('options: a conjugate has no closed form. Leave out hessian="gram".')
+
+    @property
+    def max_iter(self) -> int:
+        return 5000 if self.literal else 600
 
     def prepare(self, model: Model, start: Start | None) -> DualWork:
         backend, is_entropy = model.backend, isinstance(model.f, EntropyFunction)
@@ -199,7 +202,12 @@ class CurvedSearch:
             change = work.dual.respond(reached(t).profit, at.mu).v - v
             return gd + t * gz + xp.sum(change * (along + t * across))
 
-        t = minimise_along(rows.backend, slope, gd, EXACT if self.literal else LOOSE)
+        first, accuracy = xp.ones_like(gd), LOOSE
+        if self.literal:
+            # With the whole bend the dual may have humps along the curve, so begin close by.
+            rates = (abs(along) + xp.sqrt(abs(across) * at.mu)) / at.mu
+            first, accuracy = xp.minimum(1 / xp.max(rates), 1.0), EXACT
+        t = minimise_along(rows.backend, slope, gd, first, accuracy)
         return t, reached(t)
 
     def report(self, work: DualWork, state: State) -> Report:
