@@ -8,8 +8,10 @@ ARGS ?=
 demo: .venv/has-gramian
 	$(BIN)/python examples/demo.py
 
+# The tests run in several processes, whose BLAS threads would only fight for the cores.
 test: .venv/has-tools .venv/has-cupy-wheel
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+		--numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
 
 check: .venv/has-tools
 	$(BIN)/ruff check .

@@ -40,7 +40,7 @@ def solve(
     problem
         From `Problem` or `read`.
     method
-        `"auto"`, which is `"primal-dual"`.
+        `"auto"`, which is `"primal-dual"`; or for an LP, `"cs-lpe"`, `"karmarkar"` or `"affine"`.
     backend
         `"numpy"`, `"cupy"`, `"jax"` or a backend object. None means the environment variable
         `GRAMIAN_BACKEND`, else the library of the problem's arrays. There is no silent fallback.

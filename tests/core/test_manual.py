@@ -16,7 +16,7 @@ def run_examples(page):
     return names
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/methods.md"])
 def test_examples(page):
     assert run_examples(page)["result"].success
 

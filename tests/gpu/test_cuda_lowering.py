@@ -8,7 +8,7 @@ import pytest
 
 import gramian as gm
 from gramian import driver
-from gramian.methods import PrimalDual
+from gramian.methods import METHODS
 from gramian.model import load
 from gramian_backend import get_backend
 from tests.gpu.models import STRUCTURES, known
@@ -16,9 +16,9 @@ from tests.gpu.models import STRUCTURES, known
 TO_THE_HOST = re.compile(r"callback|lapack|stablehlo\.(send|recv|infeed|outfeed)")
 
 
-def lowered(problem):
-    """The Newton system and the texts of `begin` and `advance`. Nothing is compiled."""
-    backend, method, tol = get_backend("jax"), PrimalDual(), 1e-8
+def lowered(problem, name="auto"):
+    """The work, and the texts of `begin` and `advance`. Nothing is compiled."""
+    backend, method, tol = get_backend("jax"), METHODS[name](), 1e-8
 
     def for_cuda(function, *arguments):
         exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
@@ -30,7 +30,7 @@ def lowered(problem):
         work = jax.eval_shape(method.prepare, model, None)
         begin, (state, _) = for_cuda(driver.begin, method, model, work, None, tol)
         advance, _ = for_cuda(driver.advance, method, model, work, state, tol)
-    return type(work.system).__name__, begin, advance
+    return work, begin, advance
 
 
 def code_of(text):
@@ -40,8 +40,17 @@ def code_of(text):
 
 @pytest.mark.parametrize(("kind", "m", "n", "system"), STRUCTURES)
 def test_a_step_lowers_for_cuda_with_no_call_to_the_host(kind, m, n, system):
-    chosen, *programs = lowered(known(kind, m, n).problem)
-    assert chosen == system
+    work, *programs = lowered(known(kind, m, n).problem)
+    assert type(work.system).__name__ == system
+    assert_run_on_the_device(programs)
+
+
+@pytest.mark.parametrize("method", ["cs-lpe", "karmarkar", "affine"])
+def test_the_papers_methods_lower_too(method):
+    assert_run_on_the_device(lowered(known("linear", 6, 15).problem, method)[1:])
+
+
+def assert_run_on_the_device(programs):
     for code in map(code_of, programs):
         assert re.search(r"cusolver_potrf|stablehlo\.cholesky", code)
         assert not TO_THE_HOST.search(code)

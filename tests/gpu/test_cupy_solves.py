@@ -21,6 +21,8 @@ from tests.known import (
     log_sum_exp,
     planted,
     proportional_fairness,
+    softmax,
+    textbook,
 )
 
 
@@ -45,6 +47,18 @@ def test_each_objective_and_newton_system(machine, gpu, kind, m, n, system):
 def test_closed_forms(closed_form):
     case = closed_form()
     assert_solves(case, gm.solve(case.problem, backend="cupy"))
+
+
+@pytest.mark.parametrize("hessian", ["gram", "autodiff"])
+def test_entropy_by_its_dual(hessian):
+    result = gm.solve(softmax().problem, "cs-lpe", backend="cupy", options={"hessian": hessian})
+    assert_solves(softmax(), result)
+
+
+@pytest.mark.parametrize("method", ["karmarkar", "affine"])
+def test_literal_forms(method):
+    result = gm.solve(textbook().problem, method, backend="cupy", options={"literal": True})
+    assert result.fun == pytest.approx(36)
 
 
 @pytest.mark.parametrize("kind", ["linear", "quadratic"])

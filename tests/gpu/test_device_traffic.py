@@ -25,12 +25,12 @@ BUDGETS = {
 SIZES = [(6, 15), (40, 100), (160, 400)]
 
 
-def in_each_iteration(case, backend, events):
+def in_each_iteration(case, backend, events, method="auto"):
     """How the list grows from the second on; the first is not set apart from the start."""
     marks = []
     with threadpool_limits(1):  # The double uses NumPy's BLAS and SciPy's, whose threads fight.
         result = gm.solve(
-            case.problem, backend=backend, callback=lambda _: marks.append(len(events))
+            case.problem, method, backend=backend, callback=lambda _: marks.append(len(events))
         )
     assert_solves(case, result)
     return np.diff(marks)
@@ -48,6 +48,14 @@ def test_cupy_waits_a_few_times_whatever_the_size(machine, gpu, kind, m, n):
     # One `get` brings all of an iteration's figures. The rest: the start, x, y, z and one probe.
     assert machine.reads.count("get") <= (len(waits) + 1) + 5
     assert len(machine.reads) - waits.sum() <= 2 * worst
+
+
+@pytest.mark.parametrize(("m", "n"), SIZES)
+@pytest.mark.parametrize(("method", "factors"), [("cs-lpe", 1), ("karmarkar", 2), ("affine", 1)])
+def test_the_papers_methods_wait_a_few_times_for_each_factor(machine, gpu, method, factors, m, n):
+    waits = in_each_iteration(known("linear", m, n), gpu, machine.reads, method)
+    assert 1 <= waits.mean() / factors <= 15
+    assert not in_each_iteration(known("linear", m, n), gpu, machine.uploads, method).any()
 
 
 @pytest.mark.parametrize("kind", BUDGETS)

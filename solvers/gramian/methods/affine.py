@@ -28,7 +28,7 @@ DEFAULT_STEP = 0.9
 # The share of a step that may go to feasibility. Where the model has no interior, feasibility would
 # take all of it, and the objective would never move.
 REPAIR_SHARE = 0.75
-# The objective goes no further than this many times the share of the infeasibility that is repaired.
+# The objective goes no further than this many times the share of infeasibility that is repaired.
 # If it ran ahead, it would pin variables to their bounds before the rows are met.
 LEAD = 1.5
 # A free or far bound counts as this many times the size of v away.
