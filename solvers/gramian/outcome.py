@@ -105,7 +105,7 @@ def _unfinished(
             status = Status.INACCURATE
             message = (
                 f"The method reached the goal that its options set, which is not an optimum within "
-                f"{limits.tol:g}. {reached}; leave those options out to solve the problem itself."
+                f"{limits.tol:g}. {reached}; for that, leave out options such as mu."
             )
         case Stop.CALLBACK | Stop.KEYBOARD:
             status = Status.INTERRUPTED

@@ -20,6 +20,12 @@ OPTIMAL = {
         gm.Problem([1, 0], [[1, 0]], row_bounds=(3, None), bounds=([0, None], None)), 3, x=[3, 0]
     ),
     "no rows": Known(gm.Problem([1, -2], bounds=(1, 4)), -7, x=[1, 4]),
+    "a square system": Known(
+        gm.Problem([1, 1], [[1, 2], [3, 1]], [5, 5], bounds=None), 3, x=[1, 2]
+    ),
+    "a cost that is constant on the rows": Known(
+        gm.Problem([0.1, 0.2, 0.3], [[1, 2, 3]], [7]), 0.7
+    ),
     "no objective": Known(gm.Problem([0, 0], [[1, -1]], [2]), 0),
     "infinite right-hand side": Known(
         gm.Problem([-1, -1], [[1, 2], [1, -1]], row_bounds=(None, [6, INF])), -6, y=[-1, 0]

@@ -105,6 +105,12 @@ def test_negative_costs_do_not_overflow(scale, hessian):
     assert np.isfinite(literal.x).all()
 
 
+def test_the_literal_form_comes_back_from_a_start_that_is_not_dual_feasible():
+    problem = gm.Problem([-1, -2], [[1, 1]], [1])
+    result = gm.solve(problem, "cs-lpe", options={"mu": 1e-3, "literal": True})
+    np.testing.assert_allclose(result.x, [0, 1], atol=1e-7)
+
+
 def test_entropy(backend):
     assert_solves(softmax(), gm.solve(softmax().problem, "cs-lpe", backend=backend))
 
@@ -140,6 +146,7 @@ def test_no_more_iterations_than_the_papers_table(size):
         ({"alpha": -1}, "alpha: expected a number of at least 0"),
         ({"hessian": "exact"}, '"gram" or "autodiff"'),
         ({"conjugate": np.exp}, "cannot differentiate conjugate.*jax.numpy"),
+        ({"conjugate": lambda u: -jnp.exp(u)}, "must be convex"),
         ({"conjugate": jnp.sum}, "turned shape"),
         ({"conjugate": jnp.exp, "hessian": "gram"}, "no closed form"),
         ({"literal": True}, "literal needs mu"),

@@ -31,6 +31,9 @@ REPAIR_SHARE = 0.75
 # The objective goes no further than this many times the share of infeasibility that is repaired.
 # If it ran ahead, it would pin variables to their bounds before the rows are met.
 LEAD = 1.5
+# A true direction meets the boundary within about one step. Where the cost is constant on the rows,
+# the direction is only rounding, and must not be stretched that far.
+LONGEST_LOWERING = 10.0
 # A free or far bound counts as this many times the size of v away.
 FAR = 1e3
 
@@ -49,9 +52,7 @@ class Segments:
     def plain(cls, work: Work) -> "Segments":
         """The model's own LP, for which k is one."""
         box = work.bounds.box
-        costs = work.on_columns(
-            work.model.f.evaluate(work.backend.xp.zeros_like(work.model.box.low))[1]
-        )
+        costs = work.on_columns(work.model.f.polynomial(work.n)[0])
         return cls(costs[None, :], Box(work.backend, box.low[None, :], box.high[None, :]))
 
 
@@ -94,7 +95,6 @@ class Affine:
 
     name: ClassVar[str] = "affine"
     objectives: ClassVar[tuple[type[Objective], ...]] = (Linear,)
-    max_iter: ClassVar[int] = 500
 
     def __post_init__(self) -> None:
         if self.alpha is not None:
@@ -102,6 +102,10 @@ class Affine:
         if self.artificial_cost is not None:
             inputs.as_between("options: artificial_cost", self.artificial_cost, 0)
         inputs.as_flag("options: literal", self.literal)
+
+    @property
+    def max_iter(self) -> int:
+        return round(450 / (self.alpha or DEFAULT_STEP))
 
     def prepare(self, model: Model, start: Start | None) -> SegmentedWork:
         rows = Work.of(model, start, literal=self.literal)
@@ -144,6 +148,7 @@ class Affine:
             lower = xp.minimum(
                 longest(lowering.v, left), LEAD * repair * longest(lowering.v, state.room)
             )
+            lower = xp.minimum(lower, LONGEST_LOWERING)
         else:
             # The artificial column changes the Gram matrix by rank one.
             price = cost * rows.scaling.weight * state.artificial + xp.sum(imbalance * y)

@@ -60,15 +60,20 @@ class Position(NamedTuple):
     mu: Array
 
 
-class State(NamedTuple):
-    at: Position
+class Proposal(NamedTuple):
+    """Where the last search ended, before any cooling."""
+
     v: Array
     y: Array
-    """With v, what is proposed: the last search's end, before any cooling."""
     imbalance: Array
     mu: Array
     step: Array
     at_rounding: Array
+
+
+class State(NamedTuple):
+    at: Position
+    proposal: Proposal
 
 
 @tree
@@ -128,8 +133,7 @@ class CurvedSearch:
             raise InputError("options: literal needs mu, since the paper does not change it.")
         slopes: Slopes = ExponentialSlopes(backend)
         if self.conjugate or self.hessian == "autodiff" or (backend.compiles and not self.hessian):
-            conjugate = self.conjugate or entropic_dual.exponential
-            slopes = entropic_dual.differentiated(backend, conjugate, 2 * sum(model.A.shape))
+            slopes = entropic_dual.differentiated(backend, self.conjugate, 2 * sum(model.A.shape))
         rows = Work.of(model, start, literal=self.literal)
         mu = self.mu if self.mu is not None or self.conjugate is None else 0.0
         return DualWork(rows, backend.compile(entropic_dual.perturbed)(model, rows, slopes, mu))
@@ -150,7 +154,7 @@ class CurvedSearch:
             else xp.maximum(xp.where(mu > 0, mu, 1.0), _last_mu(dual))
         )
         v = dual.respond(profit, mu).v
-        return State(Position(y, profit, mu), v, y, rows.imbalance(v), mu, 0 * mu, mu < 0)
+        return State(Position(y, profit, mu), Proposal(v, y, rows.imbalance(v), mu, 0 * mu, mu < 0))
 
     def step(self, work: DualWork, state: State) -> State:
         rows, dual, xp, at = work.rows, work.dual, work.rows.backend.xp, state.at
@@ -173,17 +177,24 @@ class CurvedSearch:
         d = xp.where(curved, -newton, xp.where(xp.isfinite(cauchy), -cauchy * g, -g))
         step, at = self._search(work, at, v, g, d, xp.where(curved, -bend * g, 0.0))
 
+        return self._after_search(work, at, step, hessian, weights / damped)
+
+    def _after_search(
+        self, work: DualWork, at: Position, step: Array, hessian: Elimination, undamped: Array
+    ) -> State:
+        """Propose the point that was reached, and begin the next stage if it meets the rows."""
+        rows, dual, xp = work.rows, work.dual, work.rows.backend.xp
         v = dual.respond(at.profit, at.mu).v
-        g = rows.imbalance(v)
+        g, sizes = rows.imbalance(v), rows.sizes(v, at.y, dual.costs[: rows.n], at.mu)
         off = _worst(rows, g, sizes)
         # The change of y that keeps x as it is while μ goes to zero.
-        cooled_profit = xp.where(at.mu > dual.coldest, at.profit, 0.0)
-        tangent = hessian.solve(cooled_profit * weights / damped, xp.zeros_like(g)).y
+        cooling = xp.where(at.mu > dual.coldest, at.profit, 0.0)
+        tangent = hessian.solve(cooling * undamped, xp.zeros_like(g)).y
         close = xp.minimum(LAG * at.mu / xp.mean(sizes.dual), CENTRED) + LAG * ROUNDING
         cools = (off <= close) & (at.mu > _last_mu(dual))
-        after = rows.backend.cond(cools, lambda: _cooled(work, at, tangent, sizes), lambda: at)
+        onward = rows.backend.cond(cools, lambda: _cooled(work, at, tangent, sizes), lambda: at)
         y = at.y + tangent if self.mu is None else at.y
-        return State(after, v, y, g, at.mu, step, off <= ROUNDING)
+        return State(onward, Proposal(v, y, g, at.mu, step, off <= ROUNDING))
 
     def _search(
         self, work: DualWork, at: Position, v: Array, g: Array, d: Array, z: Array
@@ -211,13 +222,13 @@ class CurvedSearch:
         return t, reached(t)
 
     def report(self, work: DualWork, state: State) -> Report:
-        scaling, xp = work.rows.scaling, work.rows.backend.xp
-        norm = xp.sqrt(xp.sum(xp.where(scaling.rows > 0, state.imbalance / scaling.rows, 0.0) ** 2))
-        last = state.mu <= _last_mu(work.dual)
-        extra = {"mu": state.mu / scaling.weight, "step": state.step, "gradient_norm": norm}
-        merit = state.mu * xp.where(last, norm / (1 + norm), 1.0)
-        finished = None if self.mu is None else last & ((norm <= self.zeta) | state.at_rounding)
-        return Report(*work.rows.undo(state.v, state.y), merit, extra, finished=finished)
+        scaling, xp, found = work.rows.scaling, work.rows.backend.xp, state.proposal
+        norm = xp.sqrt(xp.sum(xp.where(scaling.rows > 0, found.imbalance / scaling.rows, 0.0) ** 2))
+        last = found.mu <= _last_mu(work.dual)
+        extra = {"mu": found.mu / scaling.weight, "step": found.step, "gradient_norm": norm}
+        merit = found.mu * xp.where(last, norm / (1 + norm), 1.0)
+        finished = None if self.mu is None else last & ((norm <= self.zeta) | found.at_rounding)
+        return Report(*work.rows.undo(found.v, found.y), merit, extra, finished=finished)
 
 
 def _worst(rows: Work, imbalance: Array, sizes: Sizes) -> Array:

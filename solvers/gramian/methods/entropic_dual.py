@@ -16,6 +16,7 @@ from gramian.methods.work import Work
 from gramian.model import Model
 from gramian.objectives.entropy import EntropyFunction
 from gramian.objectives.user_function import summary
+from gramian.verify import ROUNDING
 from gramian_backend import Array, Backend, static, tree
 
 Slopes: TypeAlias = Callable[[Array], Any]
@@ -24,7 +25,7 @@ Slopes: TypeAlias = Callable[[Array], Any]
 # Beyond this the exponential goes on as its Taylor polynomial of degree two, and cannot overflow.
 LARGEST_EXPONENT = 200.0
 # A bound that is further off than this is no anchor: distances from it would lose too many digits.
-FARTHEST_ANCHOR = 1e6
+FARTHEST_ANCHOR = 1e4
 
 
 def exponential(u: Array) -> Array:
@@ -46,8 +47,14 @@ class ExponentialSlopes:
         return power * (1 + (u - within)), power
 
 
-def differentiated(backend: Backend, conjugate: Callable[[Array], Array], size: int) -> Slopes:
+def differentiated(
+    backend: Backend, conjugate: Callable[[Array], Array] | None, size: int
+) -> Slopes:
+    """JAX's derivatives of the user's conjugate, or of the exponential."""
     from gramian_backend import autodiff
+
+    if conjugate is None:
+        return backend.wrap_traced(autodiff.slopes(exponential, size))
 
     def terms(u: Array) -> Array:
         values = conjugate(u)
@@ -56,12 +63,21 @@ def differentiated(backend: Backend, conjugate: Callable[[Array], Array], size: 
         return values
 
     try:
-        return backend.wrap_traced(autodiff.slopes(terms, size))
+        slopes = backend.wrap_traced(autodiff.slopes(terms, size))
     except Exception as error:
         raise InputError(
             f"options: JAX cannot differentiate conjugate ({summary(error)}). Write it with "
             "jax.numpy, as a function that acts on each entry of a vector."
         ) from error
+    xp = backend.xp
+    u = 2 * xp.cos(xp.arange(size, dtype=xp.float64, device=backend.device))
+    first, second = slopes(u)
+    if not xp.all(xp.isfinite(first) & (second >= -ROUNDING)):
+        raise InputError(
+            "options: conjugate must be convex and finite everywhere, but is not so between −2 "
+            "and 2. Its slope is x, so it should rise from 0 without limit, as that of exp does."
+        )
+    return slopes
 
 
 class Response(NamedTuple):
@@ -109,7 +125,8 @@ def perturbed(model: Model, work: Work, slopes: Slopes, mu: float | None) -> Ent
     """The dual of the scaled model.
 
     An Entropy objective, or a given `mu`, is a statement in the user's own units. Otherwise the
-    perturbation is ours to choose, and the scaled units suit it better.
+    perturbation is ours to choose, and the scaled units suit it better. A `mu` of zero asks for
+    the user's units without a last stage, which is what a conjugate of their own needs.
     """
     xp, scaling, box, f = model.backend.xp, work.scaling, work.bounds.box, model.f
     nearer = xp.where(abs(box.low) <= abs(box.high), box.low, box.high)
@@ -121,7 +138,7 @@ def perturbed(model: Model, work: Work, slopes: Slopes, mu: float | None) -> Ent
         c, anchor, unit = f.c, xp.where(entropic, 0.0, anchor), xp.where(entropic, own_unit, 1.0)
         coldest = xp.where(entropic, f.weight * scaling.weight, 0.0)
     else:
-        c, unit = f.evaluate(scaling.shift)[1], xp.ones_like(anchor) if mu is None else own_unit
+        c, unit = f.polynomial(work.n)[0], xp.ones_like(anchor) if mu is None else own_unit
         coldest = xp.zeros_like(anchor) + (0.0 if mu is None else mu) * scaling.weight
     return EntropicDual(
         costs=work.on_columns(scaling.weight * scaling.columns * c),

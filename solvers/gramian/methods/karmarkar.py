@@ -160,7 +160,7 @@ def _projected_gradient(work: Work, point: Variables) -> Direction:
     residuals, one that grows every coordinate alike, and one that lowers the gap.
     """
     xp = work.backend.xp
-    c = work.model.f.evaluate(point.v[: work.n])[1]
+    c, _ = work.model.f.polynomial(work.n)
     residuals = barrier.residuals(work.model, work.bounds, point, c)
     remove, grow, descend = _block_directions(work, point, residuals, c)
 
