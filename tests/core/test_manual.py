@@ -1,12 +1,24 @@
-"""The examples in the README and the manual run, and their links lead somewhere."""
+"""The examples in docstrings, the README and the manual run, and the links lead somewhere."""
 
+import doctest
 import re
+import sys
 from pathlib import Path
 
 import pytest
 
+import gramian as gm
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize(
+    "name", ["Problem", "solve", "write", "Linear", "Quadratic", "Entropy", "Separable", "Smooth"]
+)
+def test_docstring_examples(name):
+    failed, attempted = doctest.testmod(sys.modules[getattr(gm, name).__module__])
+    assert (failed, attempted > 0) == (0, True)
 
 
 def run_examples(page):

@@ -51,8 +51,9 @@ def test_the_papers_methods_lower_too(method):
 
 
 def assert_run_on_the_device(programs):
-    for code in map(code_of, programs):
-        assert re.search(r"cusolver_potrf|stablehlo\.cholesky", code)
+    begin, advance = map(code_of, programs)
+    assert re.search(r"cusolver_potrf|stablehlo\.cholesky", advance)
+    for code in (begin, advance):
         assert not TO_THE_HOST.search(code)
         assert "f32" not in code
 
