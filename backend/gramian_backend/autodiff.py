@@ -46,16 +46,17 @@ def hessian(function: Callable[[Array], Array], size: int) -> Traced:
 
 def hessian_diagonal(terms: Callable[[Array], Array], size: int) -> Traced:
     """x → the second derivatives of terms of which the j-th depends on xⱼ alone, in O(n)."""
-
-    def diagonal(x: Array) -> Array:
-        return jax.jvp(jax.grad(_total(terms)), (x,), (jnp.ones_like(x),))[1]
-
-    return trace(diagonal, size, warn=False)
+    return trace(lambda x: _slopes_at(terms, x)[1], size, warn=False)
 
 
 def slopes(terms: Callable[[Array], Array], size: int) -> Traced:
     """x → the first and the second derivatives of such terms."""
-    return trace(lambda x: jax.jvp(jax.grad(_total(terms)), (x,), (jnp.ones_like(x),)), size)
+    return trace(lambda x: _slopes_at(terms, x), size)
+
+
+def _slopes_at(terms: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
+    first, second = jax.jvp(jax.grad(_total(terms)), (x,), (jnp.ones_like(x),))
+    return first, second
 
 
 def _total(function: Callable[[Array], Array]) -> Callable[[Array], Array]:

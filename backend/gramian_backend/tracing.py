@@ -106,8 +106,6 @@ def _trace_clear_of_caches(
     try:
         found = _trace_once(function, size)
     except Exception:  # An inner jit may have met a view of the other precision.
-        found = None
-    if found is None:
         with jax.disable_jit():
             found = _trace_once(function, size)
     if _any_alive(found.views):

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from gramian import verify
-from gramian.driver import Iterate, Limits, Run, Stop, drive
+from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop, drive
 from gramian.methods import PrimalDual
 from gramian.model import Model
 from gramian.objectives import Quadratic, convexity
@@ -61,11 +61,7 @@ def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) 
     run = search(_feasibility_lp(model), lambda now: verify.farkas_certificate(model, now.point.y))
     if found.certificate is not None:
         return replace(found, status=Status.INFEASIBLE)
-    if (
-        not (rays and model.f.degree)
-        or run.best is None
-        or run.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT)
-    ):
+    if not (rays and model.f.degree) or run.best is None or run.stop in CUT_SHORT:
         return found
 
     x, share_left = run.best.point.x[:n], run.best.figures.fun
@@ -102,7 +98,7 @@ def _ray_lp(model: Model) -> Model:
         A = backend.matrix(_joined(backend, [A.data, P.data], axis=0))
         rows = Box(backend, xp.concat([rows.low, origin]), xp.concat([rows.high, origin]))
     box = Box(backend, cone.clip(-reach), cone.clip(reach))
-    return Model(LinearFunction(c, xp.sum(origin), backend), A, box, rows, backend)
+    return Model(LinearFunction(c, backend.asarray(0.0), backend), A, box, rows, backend)
 
 
 def _joined(backend: Backend, blocks: list[Any], axis: int) -> Any:

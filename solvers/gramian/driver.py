@@ -87,6 +87,10 @@ class Stop(enum.Enum):
     KEYBOARD = enum.auto()
 
 
+CUT_SHORT = (Stop.KEYBOARD, Stop.TIME_LIMIT)
+"""The stops after which no further subproblem may begin."""
+
+
 @dataclass(frozen=True)
 class Limits:
     tol: float

@@ -30,7 +30,12 @@ def load(problem: Problem, backend: Backend) -> Model:
     """Move a problem to the backend, negating an objective that is to be maximised."""
     objective, xp = problem.objective, backend.xp
     _check_densified("A", problem.A, backend)
-    if isinstance(objective, Quadratic) and not objective.is_diagonal:
+    # Only a sparse P can be refused, so a dense one is spared a second search for its nonzeros.
+    if (
+        isinstance(objective, Quadratic)
+        and scipy.sparse.issparse(objective.P)
+        and not objective.is_diagonal
+    ):
         _check_densified("P", objective.P, backend)
     box, rows = (
         Box(backend, backend.asarray(low), backend.asarray(high))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gramian import verify
 from gramian.diagnose import Diagnosis, diagnose, fails_convexity_probe, solve_convexified
-from gramian.driver import Iterate, Limits, Run, Stop
+from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.model import Model
@@ -22,6 +22,8 @@ from gramian_backend import Array
 SUSPICIOUS = 100
 # A message names this many rows or columns, and counts the rest.
 MOST_NAMED = 5
+# A bound is part of a conflict if its column fails to cancel by more than this share of its terms.
+INVOLVED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits) -> Outcom
         explain = _conflict if found.status is Status.INFEASIBLE else _runaway
         message = explain(problem, model, model.backend.to_host(found.certificate))
         return Outcome(found.status, message, last, found.certificate, found.nit)
-    if found.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT):
+    if found.stop in CUT_SHORT:
         return _unfinished(model, run.nit, best, found.stop, limits, found.nit)
 
     optimal = f"The gap and the residual are within {limits.tol:g}"
@@ -82,7 +84,7 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits) -> Outcom
         if again.stop is Stop.PROVED:
             message = f"{optimal}, after moving P's diagonal by {shift:.1e} to undo its rounding."
             return Outcome(Status.OPTIMAL, message, again.best, None, found.nit)
-        stop = again.stop if again.stop in (Stop.KEYBOARD, Stop.TIME_LIMIT) else stop
+        stop = again.stop if again.stop in CUT_SHORT else stop
     return _unfinished(model, run.nit, best, stop, limits, found.nit)
 
 
@@ -140,7 +142,7 @@ def _conflict(problem: Problem, model: Model, y: Vector) -> str:
     slope = backend.to_host(model.A.rmatvec(backend.asarray(y)))
     terms = backend.to_host(model.A.absolute().rmatvec(backend.asarray(abs(y))))
     rows = _listed(Axis("row", problem.m, problem.row_names), y)
-    slope = np.where(abs(slope) > 1e-6 * terms, slope, 0.0)
+    slope = np.where(abs(slope) > INVOLVED * terms, slope, 0.0)
     columns = _listed(Axis("column", problem.n, problem.column_names), slope)
     bounds = f" within the bounds on {columns}" if columns else ""
     return (

@@ -18,6 +18,8 @@ SIZE_FLOOR = 1e-2
 # The means themselves are kept above these, for a model whose x or y goes to zero. A steep function
 # may lose many orders of magnitude of its gradient on the way to the optimum.
 LEAST_PRIMAL, LEAST_DUAL = 1e-6, 1e-40
+# The multipliers of bounds count for little, so that they matter only when all else has vanished.
+PULL_SHARE = 1e-6
 
 
 class Sizes(NamedTuple):
@@ -70,7 +72,7 @@ class Work:
         row_terms, column_terms = self.scaling.term_sizes(v[: self.n], y)
         primal, dual = abs(v), abs(xp.concat([gradient, y]))
         primal_floor = SIZE_FLOOR * (xp.mean(primal) + LEAST_PRIMAL)
-        dual_floor = SIZE_FLOOR * (xp.mean(dual) + LEAST_PRIMAL * pull + LEAST_DUAL)
+        dual_floor = SIZE_FLOOR * (xp.mean(dual) + PULL_SHARE * pull + LEAST_DUAL)
         return Sizes(
             primal + xp.concat([xp.zeros_like(gradient), row_terms]) + primal_floor,
             dual + self.on_columns(column_terms) + dual_floor,
