@@ -11,6 +11,8 @@ from gramian_backend.tracing import Traced, trace
 # A Hessian is built this many rows at a time: wide enough for fast matrix products, while the
 # function's intermediate arrays are held only this many times over, not n times.
 HESSIAN_BATCH = 256
+# A batch of points is evaluated in chunks whose intermediate arrays have at most this many entries.
+CHUNK_ENTRIES = 2**22
 
 
 def value_and_gradient(function: Callable[[Array], Array], size: int) -> Traced:
@@ -52,6 +54,28 @@ def hessian_diagonal(terms: Callable[[Array], Array], size: int) -> Traced:
 def slopes(terms: Callable[[Array], Array], size: int) -> Traced:
     """x → the first and the second derivatives of such terms."""
     return trace(lambda x: _slopes_at(terms, x), size)
+
+
+def along_axes(function: Callable[[Array], Array], size: int) -> Traced:
+    """x and u, end to end → for each j, the function at x with xⱼ replaced by uⱼ."""
+
+    def values(pair: Array) -> Array:
+        x, u, index = pair[:size], pair[size:], jnp.arange(size)
+        total = _total(function)
+        chunk = max(1, min(size, CHUNK_ENTRIES // _widest_intermediate(total, x)))
+        return jax.lax.map(lambda j: total(jnp.where(index == j, u, x)), index, batch_size=chunk)
+
+    return trace(values, 2 * size, warn=False)
+
+
+def _widest_intermediate(function: Callable[[Array], Array], x: Array) -> int:
+    """The entries of the largest array that the function makes from x."""
+    program = jax.make_jaxpr(function)(x).jaxpr
+    sizes = {id(program.invars[0]): x.size}
+    for equation in program.eqns:
+        if any(id(each) in sizes for each in equation.invars):
+            sizes.update({id(each): getattr(each.aval, "size", 1) for each in equation.outvars})
+    return int(max(sizes.values()))
 
 
 def _slopes_at(terms: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:

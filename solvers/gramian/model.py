@@ -26,8 +26,8 @@ class Model:
     backend: Backend = static()
 
 
-def load(problem: Problem, backend: Backend) -> Model:
-    """Move a problem to the backend, negating an objective that is to be maximised."""
+def load(problem: Problem, backend: Backend, order: int = 2) -> Model:
+    """Move a problem to the backend, with derivatives up to `order`, and as a minimisation."""
     objective, xp = problem.objective, backend.xp
     _check_densified("A", problem.A, backend)
     # Only a sparse P can be refused, so a dense one is spared a second search for its nonzeros.
@@ -41,7 +41,7 @@ def load(problem: Problem, backend: Backend) -> Model:
         Box(backend, backend.asarray(low), backend.asarray(high))
         for low, high in (objective.domain(problem.bounds), problem.row_bounds)
     )
-    f = objective.load(box)
+    f = objective.load(box, order)
     if problem.maximize:
         f = f.rescaled(xp.ones_like(box.low), xp.zeros_like(box.low), backend.asarray(-1.0))
     return Model(f, backend.matrix(problem.A), box, rows, backend)

@@ -50,7 +50,7 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits) -> Outcom
     if stop is Stop.CURVES_DOWN:
         return Outcome(Status.NOT_CONVEX, _not_convex(problem, "curves the wrong way"), best)
 
-    proved = run.nit > 0 and best.figures.optimal(limits.tol) and stop is not Stop.KEYBOARD
+    proved = run.nit > 0 and best.proved(limits.tol) and stop is not Stop.KEYBOARD
     # The user's own limit on iterations holds; the method's default one is a kind of stall.
     gave_up = stop in (Stop.STALLED, Stop.UNDEFINED_AT_START) or (
         stop is Stop.ITERATION_LIMIT and limits.max_iter is None

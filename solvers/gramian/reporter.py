@@ -53,7 +53,7 @@ class Reporter:
     def live(self, record: Record, now: Iterate) -> LiveRecord:
         return LiveRecord(**vars(record), _fetch=lambda: self._export(now.point.x))
 
-    def result(self, outcome: Outcome) -> Result:
+    def result(self, outcome: Outcome, inner_nit: int) -> Result:
         problem, sign = self._problem, self._sign
         if outcome.iterate is None:
             x, y, z = np.clip(0.0, *problem.bounds), np.zeros(problem.m), np.zeros(problem.n)
@@ -80,7 +80,7 @@ class Reporter:
             residual=residual,
             certificate=None if outcome.certificate is None else self._export(outcome.certificate),
             nit=len(self._history),
-            inner_nit=outcome.inner_nit,
+            inner_nit=inner_nit + outcome.inner_nit,
             history=self._history,
             method=self._method,
             backend=self._engine.name,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gramian import inputs
-from gramian.driver import Iterate, Limits, Run, Start, Stop, drive
+from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop, drive
 from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.methods import choose_method
@@ -101,14 +101,14 @@ def solve(
     run = Run()
     try:
         with engine.active():
-            model = load(problem, engine)
+            model = load(problem, engine, chosen.order if isinstance(chosen, OuterMethod) else 2)
         # Loading may have imported JAX, whose 64-bit mode only a new context can switch on.
         with engine.active():
             run = drive(chosen, model, limits, _start(start, problem, engine), observe)
             outcome = conclude(problem, model, run, limits)
     except KeyboardInterrupt:
         outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", run.best)
-    result = reporter.result(outcome)
+    result = reporter.result(outcome, run.inner_nit)
     if result.status is Status.INTERRUPTED and run.stop is not Stop.CALLBACK:
         raise Interrupted(result)
     return result

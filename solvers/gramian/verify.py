@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gramian.model import Model
+from gramian.objectives.base import Tangent
 from gramian.objectives.box import EPSILON
 from gramian_backend import Array, Backend, tree
 
@@ -57,11 +58,14 @@ class Point:
     z: Array
 
 
-def measure(model: Model, x: Array, y: Array, tol: Array | float) -> tuple[Point, Figures]:
+def measure(
+    model: Model, x: Array, y: Array, tol: Array | float, touch: Array | None = None
+) -> tuple[Point, Figures]:
     """Judge a proposal, after moving x into its bounds and y to the signs that its rows allow.
 
     For a convex f, f(x) lies above the optimum by no more than the Lagrangian can drop from x:
     Σ zⱼ·(xⱼ − the bound that zⱼ points to) + Σ yᵢ·((A x)ᵢ − the bound that yᵢ points to).
+    A tangent other than the one at x, such as the one at `touch`, adds its slack to that.
     """
     backend, xp, box, rows = model.backend, model.backend.xp, model.box, model.rows
     x = box.clip(x) if model.f.degree else box.inside(x)
@@ -69,26 +73,37 @@ def measure(model: Model, x: Array, y: Array, tol: Array | float) -> tuple[Point
     fun, gradient = model.f.evaluate(x)
     unit = xp.maximum(abs(fun), 1.0)
 
-    Ax, z = model.A.matvec(x), gradient - model.A.rmatvec(y)
+    Ax, prices = model.A.matvec(x), model.A.rmatvec(y)
+    if touch is None:
+        tangent = model.f.tangent(x, prices, box)
+    else:
+        tangent = _tangent_at(model, box.inside(touch), x, fun, gradient)
+    slope, slack, subgradient = tangent or Tangent(gradient, 0.0, gradient)
+    z = slope - prices
     nearest = rows.clip(Ax)
     residual = largest(backend, abs(Ax - nearest) / (1 + model.A.absolute().matvec(abs(x))))
     violation = largest(backend, abs(Ax - nearest) / (1 + abs(nearest)))
     row_drop = y * (Ax - rows.lowest(y))
     terms = xp.where(box.fixed, 0.0, model.f.gradient_terms(x, gradient))
-    drop, dual_residual, unproved = _column_drops(model, Point(x, y, z), gradient, terms, tol, unit)
-    complementarity = (xp.sum(drop) + xp.sum(abs(row_drop))) / unit
+    drop, dual_residual, unproved = _column_drops(model, Point(x, y, z), slope, terms, tol, unit)
+    complementarity = (xp.sum(drop) + xp.sum(abs(row_drop)) + abs(slack)) / unit
     error = xp.maximum(xp.maximum(residual, dual_residual), complementarity)
 
     drop = xp.where(unproved, xp.inf, drop)
-    if (exact := model.f.conjugate_drop(x, z, box)) is not None:
+    if tangent is None and (exact := model.f.conjugate_drop(x, z, box)) is not None:
         drop = xp.where(xp.isfinite(exact), xp.minimum(drop, exact), drop)
-    excess = xp.sum(drop) + xp.sum(row_drop)
+    excess = xp.sum(drop) + xp.sum(row_drop) + slack
     if model.f.degree:
         # Where x has drifted far along a flat direction, the value of f itself is mostly rounding.
         excess += VALUE_ROUNDING * xp.sum(terms * abs(x))
-    return Point(x, y, z), Figures(
-        fun, fun - excess, abs(excess) / unit, residual, error, violation
-    )
+    figures = Figures(fun, fun - excess, abs(excess) / unit, residual, error, violation)
+    return Point(x, y, z if tangent is None else subgradient - prices), figures
+
+
+def _tangent_at(model: Model, touch: Array, x: Array, fun: Array, gradient: Array) -> Tangent:
+    xp, (there, slope) = model.backend.xp, model.f.evaluate(touch)
+    rise = xp.sum(xp.where(model.box.fixed, 0.0, slope * (x - touch)))
+    return Tangent(slope, fun - there - rise, gradient)
 
 
 def _column_drops(

@@ -48,7 +48,7 @@ class FactorModel(Objective):
     c: np.ndarray
     U: np.ndarray
 
-    def load(self, box):
+    def load(self, box, order):
         return _FactorFunction(box.backend.asarray(self.c), box.backend.matrix(self.U), box.backend)
 
 

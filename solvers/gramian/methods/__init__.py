@@ -20,9 +20,7 @@ METHODS: dict[str, type[Any]] = {
 }
 
 
-def choose_method(
-    name: str, options: Mapping[str, Any] | None, objective: Objective
-) -> Method[Any, Any]:
+def choose_method(name: str, options: Mapping[str, Any] | None, objective: Objective) -> Method:
     """The method of that name, with the user's options."""
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"method: there is no {name!r}. Choose from {', '.join(METHODS)}.")
@@ -42,5 +40,5 @@ def choose_method(
             raise InputError(
                 f"options: {kind.name} has no option {key!r}. It has: {', '.join(known)}."
             )
-    method: Method[Any, Any] = kind(**{known[key]: value for key, value in (options or {}).items()})
+    method: Method = kind(**{known[key]: value for key, value in (options or {}).items()})
     return method

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from gramian.model import Model
 from gramian.newton.dense import ColumnGram, HessianSchur, RowGram
 from gramian.newton.low_rank import Woodbury
-from gramian.newton.protocol import Factor, NewtonSystem
+from gramian.newton.protocol import Factor, NewtonSystem, SelfFactoring
 from gramian.newton.refinement import Refined
 from gramian.newton.sparse import QuasiDefinite
 from gramian.objectives.hessians import Diagonal, Structure
 from gramian_backend import Backend, Matrix
 
-__all__ = ["Factor", "NewtonSystem", "Refined", "choose_system"]
+__all__ = ["Factor", "NewtonSystem", "Refined", "SelfFactoring", "choose_system"]
 
 
 # From this many rows a column, the n×n Gram matrix is much cheaper than the m×m one.
@@ -23,6 +23,8 @@ DENSE_ADVANTAGE = 25.0
 def choose_system(model: Model) -> NewtonSystem:
     """The cheapest system. For dense data it depends on shapes alone, so it can be traced."""
     backend, A, structure = model.backend, model.A, model.f.structure
+    if isinstance(A, SelfFactoring):
+        return A.newton_system()
     m, n = A.shape
     diagonal = structure in (Structure.DIAGONAL, Structure.LOW_RANK)
     products = 0 if A.is_sparse else m * n

@@ -7,7 +7,7 @@ H is the objective's Hessian. The vectors p > 0 and q > 0 hold the barrier's cur
 regularisation; q is next to nothing on an equality row.
 """
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from gramian.objectives.hessians import Hessian
 from gramian_backend import Array
@@ -24,3 +24,10 @@ class NewtonSystem(Protocol):
     """A way to eliminate that suits the structure of A and H."""
 
     def factor(self, H: Hessian, p: Array, q: Array) -> Factor: ...
+
+
+@runtime_checkable
+class SelfFactoring(Protocol):
+    """A matrix that knows a better system than any for its shape. It needs no `gram` or `dense`."""
+
+    def newton_system(self) -> NewtonSystem: ...

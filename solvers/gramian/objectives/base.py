@@ -1,12 +1,21 @@
 """An `Objective` is what the user states. A `Function` is that objective on a backend."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from gramian.inputs import Vector
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Diagonal, Hessian, LowRank, Structure
 from gramian_backend import Array, Backend, Matrix, static, tree
+
+
+class Tangent(NamedTuple):
+    """u → f(x) − slack + slopeᵀ(u − x), which lies below f everywhere within the bounds."""
+
+    slope: Array
+    slack: Array
+    gradient: Array
+    """What stands for ∇f(x) in the multipliers: at a kink, the subgradient that suits them."""
 
 
 class Function(ABC):
@@ -37,6 +46,17 @@ class Function(ABC):
 
     @abstractmethod
     def hessian(self, x: Array) -> Hessian: ...
+
+    def along_axes(self, x: Array, points: Array) -> Array:
+        """f at x with xⱼ alone moved to points[i, j], up to a constant for each j.
+
+        Only the piecewise-linear methods ask for it.
+        """
+        raise NotImplementedError
+
+    def tangent(self, x: Array, prices: Array, box: Box) -> Tangent | None:
+        """For an f with kinks, a tangent whose slope suits Aᵀy. None leaves it to the gradient."""
+        return None
 
     def gradient_terms(self, x: Array, gradient: Array) -> Array:
         """The total size of the terms in each entry of the gradient, which sets its rounding."""
@@ -96,6 +116,10 @@ class Rescaled(Function):
             return LowRank(self.weight * self.scale**2 * H.entries, U, self.weight * H.weights)
         return H.scaled(self.weight * self.scale, self.scale)
 
+    def along_axes(self, x: Array, points: Array) -> Array:
+        x, points = (self.shift + self.scale * each for each in (x, points))
+        return self.weight * self.inner.along_axes(x, points)
+
     def gradient_terms(self, x: Array, gradient: Array) -> Array:
         factor = self.weight * self.scale
         return abs(factor) * self.inner.gradient_terms(
@@ -119,5 +143,8 @@ class Objective(ABC):
         return bounds
 
     @abstractmethod
-    def load(self, box: Box) -> Function:
-        """Move to the box's backend. Every solve does this anew."""
+    def load(self, box: Box, order: int) -> Function:
+        """Move to the box's backend. Every solve does this anew.
+
+        `order` is the highest derivative that will be asked for. Below two, `along_axes` will be.
+        """

@@ -68,7 +68,7 @@ class Entropy(Objective):
     def domain(self, bounds: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
         return np.maximum(bounds[0], 0.0), bounds[1]
 
-    def load(self, box: Box) -> Function:
+    def load(self, box: Box, order: int) -> Function:
         backend = box.backend
         c = np.zeros(box.low.shape) if self.c is None else self.c
         if self.prior is not None:
@@ -99,6 +99,10 @@ class EntropyFunction(Function):
         return Diagonal(
             self.backend.xp.where(self.box.fixed, 0.0, self.weight / self.box.inside(x))
         )
+
+    def along_axes(self, x: Array, points: Array) -> Array:
+        xp = self.backend.xp
+        return xp.where(points > 0, points * (self.c + self.weight * xp.log(points)), 0.0)
 
     def gradient_terms(self, x: Array, gradient: Array) -> Array:
         return abs(gradient) + abs(self.c) + self.weight

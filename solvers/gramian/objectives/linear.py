@@ -27,7 +27,7 @@ class Linear(Objective):
     def size(self) -> int:
         return self.c.size
 
-    def load(self, box: Box) -> Function:
+    def load(self, box: Box, order: int) -> Function:
         backend = box.backend
         return LinearFunction(backend.asarray(self.c), backend.asarray(self.offset), backend)
 
@@ -49,6 +49,9 @@ class LinearFunction(Function):
 
     def hessian(self, x: Array) -> Hessian:
         return Diagonal(self.backend.xp.zeros_like(x))
+
+    def along_axes(self, x: Array, points: Array) -> Array:
+        return self.c * (points - x)
 
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> Function:
         value, _ = self.evaluate(shift)

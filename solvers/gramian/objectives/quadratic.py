@@ -58,7 +58,7 @@ class Quadratic(Objective):
                 "convex objectives and maximises concave ones; check the signs in P."
             )
 
-    def load(self, box: Box) -> Function:
+    def load(self, box: Box, order: int) -> Function:
         backend = box.backend
         P = (
             Diagonal(backend.asarray(_diagonal(self.P)))
@@ -127,6 +127,16 @@ class QuadraticFunction(Function):
 
     def hessian(self, x: Array) -> Hessian:
         return self.P
+
+    def along_axes(self, x: Array, points: Array) -> Array:
+        P, move = self.P, points - x
+        if isinstance(P, Diagonal):
+            curvature = P.entries
+        else:
+            curvature = (
+                P.data.diagonal() if P.is_sparse else self.backend.xp.linalg.diagonal(P.data)
+            )
+        return move * (self.evaluate(x)[1] + curvature * move / 2)
 
     def gradient_terms(self, x: Array, gradient: Array) -> Array:
         return self.P.absolute().matvec(abs(x)) + abs(self.c)

@@ -30,8 +30,9 @@ class Separable(UserObjective):
     def shapes(self, n: int) -> tuple[Shape, Shape]:
         return (n,), (n,)
 
-    def load(self, box: Box) -> Function:
-        return SeparableFunction(*self.derivatives(box), box, box.backend)
+    def load(self, box: Box, order: int) -> Function:
+        terms = None if order == 2 else self.plain_values(box)
+        return SeparableFunction(*self.derivatives(box, order), terms, box, box.backend)
 
 
 @tree
@@ -39,6 +40,10 @@ class SeparableFunction(LoadedUserFunction):
     @property
     def structure(self) -> Structure:
         return Structure.DIAGONAL
+
+    def along_axes(self, x: Array, points: Array) -> Array:
+        assert self.values is not None
+        return self.backend.map(self.values, self.box.inside(points))
 
     def hessian(self, x: Array) -> Hessian:
         x = self.box.inside(x)

@@ -3,8 +3,8 @@
 from gramian.objectives.base import Function
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Hessian, Structure
-from gramian.objectives.user_function import LoadedUserFunction, Shape, UserObjective
-from gramian_backend import Array, tree
+from gramian.objectives.user_function import LoadedUserFunction, Shape, UserFunction, UserObjective
+from gramian_backend import Array, Backend, static, tree
 
 
 class Smooth(UserObjective):
@@ -31,8 +31,30 @@ class Smooth(UserObjective):
     def shapes(self, n: int) -> tuple[Shape, Shape]:
         return (), (n, n)
 
-    def load(self, box: Box) -> Function:
-        return SmoothFunction(*self.derivatives(box), box, box.backend)
+    def load(self, box: Box, order: int) -> Function:
+        derivatives = self.derivatives(box, order)
+        values = None if order == 2 else self._values_along_axes(box)
+        return SmoothFunction(*derivatives, values, box, box.backend)
+
+    def _values_along_axes(self, box: Box) -> UserFunction:
+        if self.grad is not None:
+            return _OneAtATime(self.plain_values(box), box.backend)
+        from gramian_backend import autodiff
+
+        return self.traced(autodiff.along_axes, box)
+
+
+@tree
+class _OneAtATime:
+    """`autodiff.along_axes` for a function that JAX need not be able to batch."""
+
+    f: UserFunction
+    backend: Backend = static()
+
+    def __call__(self, pair: Array) -> Array:
+        xp, n = self.backend.xp, pair.shape[0] // 2
+        index = xp.arange(n, device=self.backend.device)
+        return self.backend.map(lambda j: self.f(xp.where(index == j, pair[n:], pair[:n])), index)
 
 
 @tree
@@ -40,6 +62,11 @@ class SmoothFunction(LoadedUserFunction):
     @property
     def structure(self) -> Structure:
         return Structure.DENSE
+
+    def along_axes(self, x: Array, points: Array) -> Array:
+        values, xp, x = self.values, self.backend.xp, self.box.inside(x)
+        assert values is not None
+        return self.backend.map(lambda row: values(xp.concat([x, row])), self.box.inside(points))
 
     def hessian(self, x: Array) -> Hessian:
         xp = self.backend.xp

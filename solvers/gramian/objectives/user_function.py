@@ -29,6 +29,8 @@ class LoadedUserFunction(Function):
     first_order: UserFunction
     second_order: UserFunction | None
     """None if the Hessian comes from differences of the gradient."""
+    values: UserFunction | None
+    """What `along_axes` evaluates; None if it will not be asked for."""
     box: Box
     backend: Backend = static()
 
@@ -78,30 +80,35 @@ class UserObjective(Objective):
     def shapes(self, n: int) -> tuple[Shape, Shape]:
         """The shapes that `f` and `hess` return."""
 
-    def derivatives(self, box: Box) -> tuple[UserFunction, UserFunction | None]:
+    def derivatives(self, box: Box, order: int) -> tuple[UserFunction, UserFunction | None]:
         """x → (value, gradient), and x → Hessian unless that has to come from differences."""
         backend, n = box.backend, box.low.shape[0]
-        value_shape, hessian_shape = self.shapes(n)
+        _, hessian_shape = self.shapes(n)
 
         def plain(name: str, function: UserFunction, shape: Shape) -> UserFunction:
             return backend.wrap_plain(_guarded(name, function, shape), n, shape)
 
         hess = None if self.hess is None else plain("hess", self.hess, hessian_shape)
         if self.grad is not None:
-            f, grad = plain("f", self.f, value_shape), plain("grad", self.grad, (n,))
+            f, grad = self.plain_values(box), plain("grad", self.grad, (n,))
             return _GivenGradient(f, grad, backend), hess
 
         from gramian_backend import autodiff
 
-        first_order = self._differentiate(autodiff.value_and_gradient, box)
-        if hess is None:
+        first_order = self.traced(autodiff.value_and_gradient, box)
+        if hess is None and order == 2:
             second = autodiff.hessian if len(hessian_shape) == 2 else autodiff.hessian_diagonal
-            hess = self._differentiate(second, box)
+            hess = self.traced(second, box)
         return first_order, hess
 
-    def _differentiate(
-        self, derivative: Callable[[UserFunction, int], Any], box: Box
-    ) -> UserFunction:
+    def plain_values(self, box: Box) -> UserFunction:
+        """f itself, which JAX need not be able to trace."""
+        n = box.low.shape[0]
+        shape, _ = self.shapes(n)
+        return box.backend.wrap_plain(_guarded("f", self.f, shape), n, shape)
+
+    def traced(self, derivative: Callable[[UserFunction, int], Any], box: Box) -> UserFunction:
+        """One of `autodiff`'s programs for f, on the box's backend."""
         backend, n = box.backend, box.low.shape[0]
         f, (shape, _) = _without_jit(self.f), self.shapes(n)
         try:

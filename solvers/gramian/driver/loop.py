@@ -1,0 +1,178 @@
+"""The loop, and the way back into it for methods that solve subproblems."""
+
+import sys
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, TypeAlias
+
+from gramian import verify
+from gramian.driver.protocol import InnerMethod, Report, Start, State, Work
+from gramian.driver.run import CUT_SHORT, PATIENCE, Assessment, Iterate, Limits, Run, Stop
+from gramian.model import Model
+from gramian.objectives import Objective
+from gramian.objectives.box import Box
+
+
+class OuterMethod(ABC, Generic[State]):
+    """A frozen dataclass of options whose steps are host code that solves subproblems."""
+
+    name: ClassVar[str]
+    objectives: ClassVar[tuple[type[Objective], ...]]
+    max_iter: ClassVar[int]
+    order: ClassVar[int]
+    """The highest derivative of f that it needs."""
+
+    @abstractmethod
+    def init(self, model: Model, inner: "Subproblems", start: Start | None) -> State: ...
+
+    @abstractmethod
+    def step(self, model: Model, inner: "Subproblems", state: State) -> State: ...
+
+    @abstractmethod
+    def report(self, model: Model, state: State) -> Report:
+        """Asked for after each step. Its numbers and flags may be Python's own."""
+
+
+Method: TypeAlias = InnerMethod[Any, Any] | OuterMethod[Any]
+
+
+class Halt(Exception):
+    """Ends a run from within a step of an outer method."""
+
+    def __init__(self, stop: Stop) -> None:
+        self.stop = stop
+
+
+Observer: TypeAlias = Callable[[int, Iterate], bool]
+
+
+def _unobserved(nit: int, now: Iterate) -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Subproblems:
+    """An outer method's way to the driver. It passes on the time that is left, and counts."""
+
+    limits: Limits
+    outer: Run
+
+    def solve(
+        self,
+        method: Method,
+        model: Model,
+        tol: float,
+        start: Start | None = None,
+        observe: Observer = _unobserved,
+    ) -> Run:
+        run = drive(method, model, Limits(tol, None, self.limits.deadline), start, observe)
+        self.outer.inner_nit += run.nit + run.inner_nit
+        if run.stop in CUT_SHORT:
+            raise Halt(run.stop)
+        return run
+
+
+def drive(
+    method: Method,
+    model: Model,
+    limits: Limits,
+    start: Start | None = None,
+    observe: Observer = _unobserved,
+) -> Run:
+    """Step until a point is proved or something stops the loop, as `observe` does with True."""
+    tol = limits.tol
+    max_iter = method.max_iter if limits.max_iter is None else limits.max_iter
+    run = Run(PATIENCE * method.max_iter)
+    if isinstance(method, OuterMethod):
+        run.polishing = 0  # A stage costs as much as a whole inner solve.
+        iterates = _stages(method, model, start, Subproblems(limits, run))
+    else:
+        iterates = _iterations(method, model, start, tol)
+    try:
+        stop = run.add(next(iterates), tol)
+        while stop is None:
+            if run.nit >= max_iter:
+                stop = Stop.ITERATION_LIMIT
+            elif time.perf_counter() >= limits.deadline:
+                stop = Stop.TIME_LIMIT
+            else:
+                now = next(iterates)
+                run.nit += 1
+                stop = run.add(now, tol)
+                if observe(run.nit, now) and stop is None:
+                    stop = Stop.CALLBACK
+        run.stop = stop
+    except Halt as halt:
+        run.stop = halt.stop
+    except KeyboardInterrupt:
+        run.stop = Stop.KEYBOARD
+    return run
+
+
+def _iterations(
+    method: InnerMethod[Any, Any], model: Model, start: Start | None, tol: float
+) -> Iterator[Iterate]:
+    backend, work = model.backend, method.prepare(model, start)
+    state, assessment = backend.compile(begin)(method, model, work, start, tol)
+    while True:
+        yield assessment.fetch(backend)
+        state, assessment = backend.compile(advance)(method, model, work, state, tol)
+
+
+def _stages(
+    method: OuterMethod[Any], model: Model, start: Start | None, inner: Subproblems
+) -> Iterator[Iterate]:
+    backend, tol = model.backend, inner.limits.tol
+
+    def verified(report: Report) -> Iterate:
+        # The method's own figures stay outside, so that one compiled program serves every stage.
+        proposal = Report(report.x, report.y, backend.asarray(0.0), {}, touch=report.touch)
+        flags: dict[str, Any] = {name: bool(flag) for name, flag in _flags(report).items()}
+        return replace(
+            backend.compile(assess)(model, proposal, tol).fetch(backend),
+            merit=float(report.merit),
+            extra={name: float(value) for name, value in report.extra.items()},
+            **flags,
+        )
+
+    # Finding a start is a solve that may fail or be cut short, so there is a point before it.
+    x = backend.compile(Box.innermost)(model.box) if start is None else start.x
+    y = backend.xp.zeros_like(model.rows.low)
+    yield verified(Report(x, y, sys.float_info.max, {}, pending=True))
+    state, counted = method.init(model, inner, start), 0
+    while True:
+        state = method.step(model, inner, state)
+        now = verified(method.report(model, state))
+        now.extra["inner_nit"], counted = inner.outer.inner_nit - counted, inner.outer.inner_nit
+        yield now
+
+
+def begin(
+    method: InnerMethod[Work, State], model: Model, work: Work, start: Start | None, tol: float
+) -> tuple[State, Assessment]:
+    """The start and its verification, as one program."""
+    state = method.init(model, work, start)
+    return state, assess(model, method.report(work, state), tol)
+
+
+def advance(
+    method: InnerMethod[Work, State], model: Model, work: Work, state: State, tol: float
+) -> tuple[State, Assessment]:
+    """A step and its verification, as one program."""
+    state = method.step(work, state)
+    return state, assess(model, method.report(work, state), tol)
+
+
+def assess(model: Model, report: Report, tol: float) -> Assessment:
+    xp, flags = model.backend.xp, _flags(report)
+    point, figures = verify.measure(model, report.x, report.y, tol, report.touch)
+    scalars = [*figures, report.merit, *report.extra.values(), *flags.values()]
+    numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in scalars])
+    return Assessment(point, numbers, tuple(report.extra), tuple(flags))
+
+
+def _flags(report: Report) -> dict[str, Any]:
+    flags = {name: getattr(report, name) for name in ("curves_down", "finished", "pending")}
+    return {name: flag for name, flag in flags.items() if flag is not None}
