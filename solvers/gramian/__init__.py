@@ -2,7 +2,16 @@
 
 from gramian.errors import FormatError, InputError
 from gramian.formats import read, write
-from gramian.objectives import Entropy, Linear, Quadratic, Separable, Smooth
+from gramian.objectives import (
+    Entropy,
+    Gibbs,
+    Homogeneous,
+    Linear,
+    Norm,
+    Quadratic,
+    Separable,
+    Smooth,
+)
 from gramian.problem import Problem
 from gramian.result import Interrupted, Record, Result, Status
 from gramian.solve import solve
@@ -14,9 +23,12 @@ __all__ = [
     "BackendUnavailable",
     "Entropy",
     "FormatError",
+    "Gibbs",
+    "Homogeneous",
     "InputError",
     "Interrupted",
     "Linear",
+    "Norm",
     "Problem",
     "Quadratic",
     "Record",

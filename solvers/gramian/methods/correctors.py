@@ -1,9 +1,8 @@
 """Choosing the direction of an iteration: several cheap solves on one expensive factor."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from gramian.methods.barrier import Variables
-from gramian.methods.linearisation import Linearisation
+from gramian.methods.barrier import Bounds, Variables
 from gramian.objectives.box import HAIR
 from gramian_backend import Array
 
@@ -22,6 +21,18 @@ GAIN = 1.01
 LONG_ENOUGH = 0.9
 
 
+class Newton(Protocol):
+    """Newton's equations at a point, factored."""
+
+    @property
+    def point(self) -> Variables: ...
+
+    @property
+    def bounds(self) -> Bounds: ...
+
+    def direction(self, change: Array) -> Variables: ...
+
+
 class Plan(NamedTuple):
     """A direction, the change in w·z that it was solved for, and its longest steps up to one."""
 
@@ -31,7 +42,7 @@ class Plan(NamedTuple):
     dual: Array
 
 
-def plan(newton: Linearisation, change: Array, *, linear: bool) -> Plan:
+def plan(newton: Newton, change: Array, *, linear: bool) -> Plan:
     """Solve for a change in w·z. Only a linear objective lets the two steps differ freely."""
     xp, direction = newton.bounds.backend.xp, newton.direction(change)
     primal, dual = (
@@ -42,7 +53,7 @@ def plan(newton: Linearisation, change: Array, *, linear: bool) -> Plan:
     return Plan(change, direction, primal, dual)
 
 
-def centring_target(newton: Linearisation, predictor: Plan) -> Array:
+def centring_target(newton: Newton, predictor: Plan) -> Array:
     """Mehrotra's choice of the next μ: the better the predictor does, the less it centres."""
     xp, point, mean = newton.bounds.backend.xp, newton.point, newton.bounds.mean
     mu = mean(point.products)
@@ -50,11 +61,17 @@ def centring_target(newton: Linearisation, predictor: Plan) -> Array:
     return mu * xp.minimum(xp.maximum((reached / (mu + HAIR)) ** 3, LEAST_CENTRING), 1.0)
 
 
-def second_order(newton: Linearisation, predictor: Plan) -> Array:
-    """The part of the change in w·z along the predictor that Newton's equations leave out."""
-    xp, (_, direction, primal, dual) = newton.bounds.backend.xp, predictor
-    trust = xp.where(xp.minimum(primal, dual) < SHORT_PREDICTOR, primal * dual, 1.0)
-    return trust * direction.products
+def trust(newton: Newton, predictor: Plan) -> Array:
+    """The share of the predictor's terms of the second order that a corrector takes."""
+    xp, (_, _, primal, dual) = newton.bounds.backend.xp, predictor
+    return xp.where(xp.minimum(primal, dual) < SHORT_PREDICTOR, primal * dual, 1.0)
+
+
+def corrected(newton: Newton, predictor: Plan, target: Array, most: int, *, linear: bool) -> Plan:
+    """Mehrotra's corrector, for what Newton's equations leave out of w·z; then `centred`."""
+    second_order = trust(newton, predictor) * predictor.direction.products
+    first = plan(newton, target - newton.point.products - second_order, linear=linear)
+    return centred(newton, first, target, most, linear=linear)
 
 
 class _Correcting(NamedTuple):
@@ -63,7 +80,7 @@ class _Correcting(NamedTuple):
     gained: Array
 
 
-def centred(newton: Linearisation, first: Plan, target: Array, most: int, *, linear: bool) -> Plan:
+def centred(newton: Newton, first: Plan, target: Array, most: int, *, linear: bool) -> Plan:
     """Gondzio's correctors: pull in the outlying products that block a longer step."""
     backend, xp = newton.bounds.backend, newton.bounds.backend.xp
 

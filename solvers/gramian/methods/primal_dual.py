@@ -16,11 +16,12 @@ from gramian import inputs
 from gramian.driver import Report, Start
 from gramian.methods import barrier, correctors, starting_point
 from gramian.methods.barrier import Residuals, Variables
-from gramian.methods.correctors import Plan
+from gramian.methods.correctors import Newton, Plan
 from gramian.methods.elimination import Elimination
 from gramian.methods.line_search import Evaluated, backtrack
 from gramian.methods.linearisation import Linearisation
-from gramian.methods.work import Work
+from gramian.methods.norm_cone import Ball, BallLinearisation, ScaledNorm
+from gramian.methods.work import Sizes, Work
 from gramian.model import Model
 from gramian.objectives import Objective, convexity
 from gramian.objectives.box import HAIR
@@ -53,6 +54,8 @@ class State(NamedTuple):
     damping: Array
     """Levenberg and Marquardt's addition to the Hessian's diagonal."""
     curves_down: Array
+    ball: Ball | None = None
+    """For a `Norm`, whose `at.gradient` is then the one that the ball proposes."""
 
 
 @tree
@@ -80,15 +83,20 @@ class PrimalDual:
     def init(self, model: Model, work: Work, start: Start | None) -> State:
         point = starting_point.choose(model, work, start)
         at = Evaluated(*work.model.f.evaluate(point.v[: work.n]))
+        ball, zero = None, model.backend.xp.zeros_like(at.value)
+        if norm := ScaledNorm.of(work):
+            ball = norm.centred(point.v[: work.n], work.bounds.mean(point.products) + 1)
+            at = at._replace(gradient=norm.gradient(ball))
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
-        zero = model.backend.xp.zeros_like(at.value)
-        return State(point, at, residuals, (zero, zero), zero, zero > 0)
+        return State(point, at, residuals, (zero, zero), zero, zero > 0, ball)
 
     def step(self, work: Work, state: State) -> State:
         f, xp, point, damping = work.model.f, work.model.backend.xp, state.point, state.damping
         n, linear = work.n, f.degree == 1
         x = point.v[:n]
         sizes = work.sizes(point.v, point.y, state.at.gradient, xp.mean(point.z))
+        if norm := ScaledNorm.of(work):
+            return self._step_with_ball(work, state, sizes, norm)
         dampers = work.on_columns(damping + xp.zeros_like(x))
         newton = Linearisation.at(work, point, state.residuals, sizes, f.hessian(x), dampers)
 
@@ -96,9 +104,7 @@ class PrimalDual:
         target = correctors.centring_target(newton, predictor)
         if f.degree is None:
             target = xp.maximum(target, _patient_target(newton))
-        change = target - point.products - correctors.second_order(newton, predictor)
-        plan = correctors.plan(newton, change, linear=linear)
-        plan = correctors.centred(newton, plan, target, self.correctors, linear=linear)
+        plan = correctors.corrected(newton, predictor, target, self.correctors, linear=linear)
         if f.degree is None:
             plan = _downhill(newton, plan, target)
         direction = newton.refined(plan.change, plan.direction)
@@ -119,6 +125,24 @@ class PrimalDual:
             _curves_down(newton.equations) if f.hessian_shows_concavity else state.curves_down
         )
         return State(point, at, residuals, (primal, dual), damping, curves_down)
+
+    def _step_with_ball(self, work: Work, state: State, sizes: Sizes, norm: ScaledNorm) -> State:
+        xp, point, ball = work.backend.xp, state.point, state.ball
+        assert ball is not None
+        rest = Linearisation.at(work, point, state.residuals, sizes, norm.hessian(ball))
+        newton = BallLinearisation(norm, ball, rest, *norm.residuals(point.v[: work.n], ball))
+
+        predictor = correctors.plan(newton, -newton.point.products, linear=False)
+        target = correctors.centring_target(newton, predictor)
+        newton = newton.corrected(predictor)
+        plan = correctors.corrected(newton, predictor, target, self.correctors, linear=False)
+        direction = newton.refined(plan.change, plan.direction)
+
+        step = xp.minimum(*_within_bounds(newton, direction, FUNCTION_REACH))
+        point, ball = newton.parted(newton.point.moved(direction, step, step))
+        at = state.at._replace(gradient=norm.gradient(ball))
+        residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
+        return state._replace(point=point, at=at, residuals=residuals, steps=(step, step), ball=ball)
 
     def report(self, work: Work, state: State) -> Report:
         xp, point = work.model.backend.xp, state.point
@@ -149,14 +173,18 @@ def _downhill(newton: Linearisation, plan: Plan, target: Array) -> Plan:
     )
 
 
+def _within_bounds(newton: Newton, direction: Variables, most: float) -> tuple[Array, Array]:
+    xp = newton.bounds.backend.xp
+    primal, dual = newton.bounds.longest_steps(newton.point, direction)
+    reach = xp.minimum(SHORT_REACH + (1 - SHORT_REACH) * xp.minimum(primal, dual), most)
+    return xp.minimum(reach * primal, 1.0), xp.minimum(reach * dual, 1.0)
+
+
 def _step_lengths(
     newton: Linearisation, direction: Variables, degree: int | None
 ) -> tuple[Array, Array]:
     xp, n = newton.bounds.backend.xp, newton.equations.work.n
-    primal, dual = newton.bounds.longest_steps(newton.point, direction)
-    reach = SHORT_REACH + (1 - SHORT_REACH) * xp.minimum(primal, dual)
-    reach = xp.minimum(reach, FULL_REACH if degree else FUNCTION_REACH)
-    primal, dual = xp.minimum(reach * primal, 1.0), xp.minimum(reach * dual, 1.0)
+    primal, dual = _within_bounds(newton, direction, FULL_REACH if degree else FUNCTION_REACH)
     if degree == 1:
         return primal, dual
     # Unequal steps leave (primal − dual)·H dx in the dual residual, so they must earn their use.

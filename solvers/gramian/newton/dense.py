@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gramian.newton.cholesky import boosted_cholesky
 from gramian.newton.protocol import Factor
-from gramian.objectives.hessians import Diagonal, Hessian, LowRank
+from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
 
 
@@ -28,7 +28,7 @@ class RowGram:
         weights = 1 / (abs(H.entries) + p)
         gram = self.A.gram(weights, self.product)
         schur = boosted_cholesky(self.backend, gram, q, self.lower)
-        return _ColumnsEliminated(self.A, lambda r: weights * r, schur)
+        return ColumnsEliminated(self.A, lambda r: weights * r, schur)
 
 
 @tree
@@ -47,12 +47,12 @@ class HessianSchur:
         return cls(A, backend.buffer(n), backend.buffer(m), backend.buffer(m), backend)
 
     def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
-        assert not isinstance(H, Diagonal | LowRank)
+        assert not isinstance(H, Diagonal | LowRank | Grouped)
         backend = self.backend
         hessian = boosted_cholesky(backend, H.dense(), p, self.hessian_lower)
         whitened = backend.matrix(hessian.whiten(self.A.dense()))
         gram = whitened.gram(backend.xp.ones_like(p), self.product)
-        return _ColumnsEliminated(
+        return ColumnsEliminated(
             self.A, hessian.solve, boosted_cholesky(backend, gram, q, self.lower)
         )
 
@@ -72,7 +72,7 @@ class ColumnGram:
         return cls(A, backend.buffer(n), backend.buffer(n), backend)
 
     def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
-        assert not isinstance(H, LowRank)
+        assert not isinstance(H, LowRank | Grouped)
         gram = self.A.transposed().gram(1 / q, self.product)
         if isinstance(H, Diagonal):
             p = p + abs(H.entries)
@@ -82,7 +82,7 @@ class ColumnGram:
 
 
 @dataclass(frozen=True)
-class _ColumnsEliminated:
+class ColumnsEliminated:
     A: Matrix
     solve_columns: Callable[[Array], Array]
     schur: Cholesky

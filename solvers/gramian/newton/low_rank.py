@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+from gramian.newton.dense import RowGram
+from gramian.newton.grouped import factor_grouped
 from gramian.newton.protocol import Factor, NewtonSystem
-from gramian.objectives.hessians import Diagonal, Hessian, LowRank
+from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 
@@ -15,6 +17,10 @@ class Woodbury:
     backend: Backend = static()
 
     def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+        if isinstance(H, Grouped):
+            if isinstance(self.diagonal_system, RowGram):
+                return factor_grouped(self.diagonal_system, H, p, q)
+            H = H.low_rank()
         assert isinstance(H, LowRank)
         backend, xp = self.backend, self.backend.xp
         inner = self.diagonal_system.factor(Diagonal(H.entries), p, q)

@@ -5,12 +5,26 @@ from typing import Any
 from gramian.errors import InputError
 from gramian.objectives.base import Objective
 from gramian.objectives.entropy import Entropy
+from gramian.objectives.gibbs import Gibbs
+from gramian.objectives.homogeneous import Homogeneous
 from gramian.objectives.linear import Linear
+from gramian.objectives.norm import Norm
 from gramian.objectives.quadratic import Quadratic
 from gramian.objectives.separable import Separable
 from gramian.objectives.smooth import Smooth
 
-__all__ = ["Entropy", "Linear", "Objective", "Quadratic", "Separable", "Smooth", "as_objective"]
+__all__ = [
+    "Entropy",
+    "Gibbs",
+    "Homogeneous",
+    "Linear",
+    "Norm",
+    "Objective",
+    "Quadratic",
+    "Separable",
+    "Smooth",
+    "as_objective",
+]
 
 
 def as_objective(objective: Any) -> Objective:

@@ -1,11 +1,15 @@
 """An `Objective` is what the user states. A `Function` is that objective on a backend."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+from gramian.errors import InputError
 from gramian.inputs import Vector
 from gramian.objectives.box import Box
-from gramian.objectives.hessians import Diagonal, Hessian, LowRank, Structure
+from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 
@@ -25,6 +29,8 @@ class Function(ABC):
 
     degree: ClassVar[int | None] = None
     """1 if linear and 2 if quadratic, in which cases Newton's model of it is exact."""
+    sublinear: ClassVar[bool] = False
+    """Whether f(x + t·d) ≤ f(x) + t·f(d) is known, so that f falls without end where f(d) < 0."""
 
     @property
     @abstractmethod
@@ -73,7 +79,7 @@ class Function(ABC):
         """c and P, for a function of degree one or two."""
         origin = self.backend.xp.zeros(n, dtype=self.backend.xp.float64, device=self.backend.device)
         P = self.hessian(origin)
-        assert self.degree and not isinstance(P, LowRank)
+        assert self.degree and not isinstance(P, LowRank | Grouped)
         return self.evaluate(origin)[1], P
 
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> "Function":
@@ -114,6 +120,8 @@ class Rescaled(Function):
         if isinstance(H, LowRank):
             U = H.U.scaled(self.backend.xp.ones_like(H.weights), self.scale)
             return LowRank(self.weight * self.scale**2 * H.entries, U, self.weight * H.weights)
+        if isinstance(H, Grouped):
+            return replace(H, own=self.backend.xp.sqrt(self.weight) * self.scale * H.own)
         return H.scaled(self.weight * self.scale, self.scale)
 
     def along_axes(self, x: Array, points: Array) -> Array:
@@ -148,3 +156,18 @@ class Objective(ABC):
 
         `order` is the highest derivative that will be asked for. Below two, `along_axes` will be.
         """
+
+
+class OnOrthant(Objective):
+    """An objective that is defined for x ≥ 0 only."""
+
+    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
+        high = bounds[1]
+        if (high < 0).any():
+            j = int(np.argmax(high < 0))
+            raise InputError(
+                f"bounds: high[{j}] is {high[j]}, but {type(self).__name__} needs x ≥ 0."
+            )
+
+    def domain(self, bounds: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
+        return np.maximum(bounds[0], 0.0), bounds[1]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gramian.objectives.hessians import Diagonal, Hessian, LowRank
+from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Matrix, backend_of
 from gramian_backend.sparse_ldl import SparseLDL
 
@@ -61,7 +61,7 @@ def curves_down(backend: Backend, H: Hessian, noise: Array) -> Array:
     xp = backend.xp
     if isinstance(H, Diagonal):
         return xp.any(H.entries < -noise)
-    if isinstance(H, LowRank):
+    if isinstance(H, LowRank | Grouped):
         return xp.asarray(False, device=backend.device)  # Only built-in objectives have this form.
     # Row sums, not the largest eigenvalue: one steep variable must not hide the others.
     sizes = xp.sum(abs(H.dense()), axis=1)

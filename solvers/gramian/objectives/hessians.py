@@ -3,6 +3,8 @@
 import enum
 from typing import Self, TypeAlias
 
+from gramian.objectives.box import HAIR
+from gramian.objectives.groups import Groups
 from gramian_backend import Array, Matrix, tree
 
 
@@ -43,4 +45,31 @@ class LowRank:
         return self.entries * x + self.U.rmatvec(self.weights * self.U.matvec(x))
 
 
-Hessian: TypeAlias = Diagonal | LowRank | Matrix
+@tree
+class Grouped:
+    """The form d → the least over t of Σ (ownⱼ·dⱼ − sharedⱼ·t)² + rigidity·t², group by group.
+
+    It is diagonal less rank one for each group, in a shape that can be factored without cancelling.
+    """
+
+    own: Array
+    shared: Array
+    rigidity: Array
+    groups: Groups
+
+    @property
+    def pivots(self) -> Array:
+        """The curvature in each group's t."""
+        return self.groups.total(self.shared**2) + self.rigidity + HAIR
+
+    def matvec(self, x: Array) -> Array:
+        t = self.groups.total(self.own * self.shared * x) / self.pivots
+        return self.own * (self.own * x - self.shared * self.groups.spread(t))
+
+    def low_rank(self) -> LowRank:
+        backend, pivots = self.groups.backend, self.pivots
+        U = self.groups.rows(self.own * self.shared) / backend.xp.sqrt(pivots)[:, None]
+        return LowRank(self.own**2, backend.matrix(U), -backend.xp.ones_like(pivots))
+
+
+Hessian: TypeAlias = Diagonal | LowRank | Grouped | Matrix

@@ -1,0 +1,108 @@
+"""cᵀx + ‖x[indices]‖₂."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gramian import inputs
+from gramian.errors import InputError
+from gramian.inputs import Vector
+from gramian.objectives.base import Function, Objective
+from gramian.objectives.box import HAIR, Box
+from gramian.objectives.groups import Groups
+from gramian.objectives.hessians import Grouped, Hessian
+from gramian.objectives.split import SplitFunction
+from gramian_backend import Array, tree
+from gramian_backend.generic import to_numpy
+
+
+class Norm(Objective):
+    """cᵀx + ‖x[indices]‖₂. The optimum may lie at the kink, where x[indices] is zero.
+
+    Parameters
+    ----------
+    c
+        A cost for every variable.
+    indices
+        The variables under the norm, each once: whole numbers, a slice or a mask, as in NumPy.
+
+    Examples
+    --------
+    >>> import gramian as gm
+    >>> round(gm.solve(gm.Problem(gm.Norm([0, 0, 1], [0, 1]), [[3, 4, 1]], [10])).fun, 6)
+    2.0
+    """
+
+    def __init__(self, c: Any, indices: Any) -> None:
+        self.c = inputs.as_vector("c", c)
+        self.indices = _as_indices(indices, self.c.size)
+
+    @property
+    def size(self) -> int:
+        return self.c.size
+
+    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
+        if maximize:
+            raise InputError(
+                "maximize: Norm is convex, so it can only be minimised. To maximise "
+                "cᵀx − ‖x[indices]‖, minimise gm.Norm(-c, indices)."
+            )
+
+    def load(self, box: Box, order: int) -> Function:
+        backend, numbers = box.backend, np.full(self.size, -1)
+        numbers[self.indices] = 0
+        return NormFunction(backend.asarray(self.c), Groups.of(backend, numbers), backend)
+
+
+def _as_indices(value: Any, n: int) -> Any:
+    if isinstance(value, slice):
+        return np.arange(n)[value]
+    numbers = inputs.as_vector("indices", sorted(value) if isinstance(value, set) else value)
+    if not isinstance(value, set) and to_numpy(value).dtype == bool:
+        if numbers.size != n:
+            raise InputError(f"indices is a mask of {numbers.size} entries, but c has {n}.")
+        return np.flatnonzero(numbers)
+    if (bad := (numbers % 1 != 0) | (numbers < -n) | (numbers >= n)).any():
+        k = int(bad.argmax())
+        raise InputError(
+            f"indices[{k}] is {numbers[k]:g}, but c has {n} entries. "
+            f"It must be a whole number from 0 to {n - 1}."
+        )
+    indices = numbers.astype(np.int64) % n
+    if (repeated := np.bincount(indices) > 1).any():
+        raise InputError(f"indices names x[{repeated.argmax()}] more than once. List it once.")
+    return indices
+
+
+@tree
+class NormFunction(SplitFunction):
+    overhead: ClassVar[float] = 0.5
+
+    def sizes(self, x: Array) -> Array:
+        return self.backend.xp.sqrt(self.groups.total(x * x))
+
+    def term(self, shares: Array) -> Array:
+        return shares * shares / 2
+
+    def slopes(self, shares: Array) -> Array:
+        return shares
+
+    def best_shares(self, gains: Array) -> Array:
+        return gains
+
+    def profits(self, best: Array) -> Array:
+        return self.sizes(best) - 1
+
+    def supporting(self, shares: Array) -> Array:
+        return shares / self.backend.xp.maximum(self.sizes(shares), 1.0)
+
+    def hessian(self, x: Array) -> Hessian:
+        xp, size = self.backend.xp, self.sizes(x)
+        # At the kink there is none, and a first guess at the solution needs none.
+        own = self.groups.masked(xp.where(size > HAIR, 1 / xp.sqrt(size), 0.0))
+        return Grouped(own, self.shares(x), xp.zeros_like(size), self.groups)
+
+    def along_axes(self, x: Array, points: Array) -> Array:
+        xp, size, move = self.backend.xp, self.sizes(x), points - x
+        moved = xp.sqrt(xp.maximum(size * size - x * x, 0.0) + points * points)
+        return move * (self.c + self.groups.masked((points + x) / (moved + size + HAIR)))
