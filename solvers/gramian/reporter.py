@@ -38,9 +38,11 @@ class Reporter:
     def record(self, nit: int, now: Iterate) -> Record:
         fun, bound, gap, residual = now.figures[:4]
         seconds = time.perf_counter() - self._began
-        record = Record(
-            nit, self._sign * fun, self._sign * bound, gap, residual, seconds, now.extra
-        )
+        extra = now.extra
+        if self._problem.maximize and "lower" in extra:
+            # A method's own bounds on the optimum change places with the sense.
+            extra = extra | {"lower": -extra["upper"], "upper": -extra["lower"]}
+        record = Record(nit, self._sign * fun, self._sign * bound, gap, residual, seconds, extra)
         self._history.append(record)
         if nit == 1:
             self._say(_HEADER)

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from gramian.model import Model
-from gramian.objectives.base import Tangent
+from gramian.objectives.base import KINK, Function, Tangent
 from gramian.objectives.box import EPSILON
+from gramian.objectives.cone import cone_of
 from gramian_backend import Array, Backend, tree
 
 # The rounding in a sum, as a share of the total size of its terms.
@@ -31,6 +32,8 @@ MARGIN = 1e-10
 NEGLIGIBLE = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 0.0)
 # How far f must fall below its tangent to be called not convex: beyond float32 or six-digit data.
 UNDERCUT = 1e-5
+# A tangent that all but touches a smooth f at x has its gradient to well within this share.
+JUMP = 1e-2
 
 
 class Figures(NamedTuple):
@@ -58,8 +61,18 @@ class Point:
     z: Array
 
 
+class Mixture(NamedTuple):
+    """A weighted mean of the tangents at some points in the cone of the bounds.
+
+    It is for a homogeneous f, which is defined there. At a kink, no single tangent proves enough.
+    """
+
+    points: Array
+    weights: Array
+
+
 def measure(
-    model: Model, x: Array, y: Array, tol: Array | float, touch: Array | None = None
+    model: Model, x: Array, y: Array, tol: Array | float, touch: Array | Mixture | None = None
 ) -> tuple[Point, Figures]:
     """Judge a proposal, after moving x into its bounds and y to the signs that its rows allow.
 
@@ -76,6 +89,8 @@ def measure(
     Ax, prices = model.A.matvec(x), model.A.rmatvec(y)
     if touch is None:
         tangent = model.f.tangent(x, prices, box)
+    elif isinstance(touch, Mixture):
+        tangent = _mixed_tangent(model, touch, x, fun, gradient)
     else:
         tangent = _tangent_at(model, box.inside(touch), x, fun, gradient)
     slope, slack, subgradient = tangent or Tangent(gradient, 0.0, gradient)
@@ -104,6 +119,23 @@ def _tangent_at(model: Model, touch: Array, x: Array, fun: Array, gradient: Arra
     xp, (there, slope) = model.backend.xp, model.f.evaluate(touch)
     rise = xp.sum(xp.where(model.box.fixed, 0.0, slope * (x - touch)))
     return Tangent(slope, fun - there - rise, gradient)
+
+
+def _mixed_tangent(model: Model, touch: Mixture, x: Array, fun: Array, gradient: Array) -> Tangent:
+    backend, xp, fixed = model.backend, model.backend.xp, model.box.fixed
+
+    def slope_and_slack(point: Array) -> Array:
+        there, slope = model.f.evaluate(point)
+        rise = xp.sum(xp.where(x == point, 0.0, slope * (x - point)))
+        return xp.concat([slope, (fun - there - rise)[None]])
+
+    weights = xp.maximum(touch.weights, 0.0)[:, None]
+    each = backend.map(slope_and_slack, cone_of(model.box).clip(touch.points))
+    mean = xp.sum(xp.where(weights > 0, weights * each, 0.0), axis=0) / xp.sum(weights)
+    slope, slack = mean[:-1], mean[-1]
+    jump, size = (xp.max(xp.where(fixed, 0.0, abs(g))) for g in (slope - gradient, gradient))
+    at_kink = (slack <= KINK * xp.maximum(abs(fun), 1.0)) & ~(jump <= JUMP * size)
+    return Tangent(slope, slack, xp.where(at_kink, slope, gradient))
 
 
 def _column_drops(
@@ -160,18 +192,25 @@ def farkas_certificate(model: Model, y: Array) -> Array | None:
 
 def ray_certificate(model: Model, direction: Array) -> Array | None:
     """The direction, tidied, if it stays feasible and f falls along it without end; else None."""
-    if model.f.degree is None:
+    if not (model.f.degree or model.f.sublinear):
         return None
     xp, cone = model.backend.xp, model.rows.recession()
-    c, P = model.f.polynomial(direction.shape[0])
     for d in _tidied(model, model.box.recession().clip(direction)):
         Ad = model.A.matvec(d)
         feasible = abs(Ad - cone.clip(Ad)) <= CANCELLATION * model.A.absolute().matvec(abs(d))
-        flat = abs(P.matvec(d)) <= CANCELLATION * P.absolute().matvec(abs(d))
-        falls = xp.sum(c * d) < -MARGIN * xp.sum(abs(c * d))
-        if xp.all(feasible) & xp.all(flat) & falls:
+        if xp.all(feasible) & _falls_without_end(model.f, d):
             return d
     return None
+
+
+def _falls_without_end(f: Function, d: Array) -> Array:
+    xp = f.backend.xp
+    if f.sublinear:
+        value, gradient = f.evaluate(d)
+        return value < -MARGIN * xp.sum(f.gradient_terms(d, gradient) * abs(d))
+    c, P = f.polynomial(d.shape[0])
+    flat = abs(P.matvec(d)) <= CANCELLATION * P.absolute().matvec(abs(d))
+    return xp.all(flat) & (xp.sum(c * d) < -MARGIN * xp.sum(abs(c * d)))
 
 
 def _tidied(model: Model, vector: Array) -> Iterator[Array]:

@@ -142,7 +142,9 @@ class PrimalDual:
         point, ball = newton.parted(newton.point.moved(direction, step, step))
         at = state.at._replace(gradient=norm.gradient(ball))
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
-        return state._replace(point=point, at=at, residuals=residuals, steps=(step, step), ball=ball)
+        return state._replace(
+            point=point, at=at, residuals=residuals, steps=(step, step), ball=ball
+        )
 
     def report(self, work: Work, state: State) -> Report:
         xp, point = work.model.backend.xp, state.point

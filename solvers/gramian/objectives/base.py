@@ -12,6 +12,9 @@ from gramian.objectives.box import Box
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
 from gramian_backend import Array, Backend, Matrix, static, tree
 
+# A point this near to a kink, as a share of max(1, |f|), is taken to be on it.
+KINK = 1e-6
+
 
 class Tangent(NamedTuple):
     """u → f(x) − slack + slopeᵀ(u − x), which lies below f everywhere within the bounds."""

@@ -11,6 +11,13 @@ def cone_of(box: Box) -> Box:
     return Box(box.backend, low, high)
 
 
+def beyond_cone(box: Box) -> Box:
+    """The bounds that say more than a sign. The others become infinite."""
+    xp = box.backend.xp
+    low, high = xp.where(box.low == 0, -xp.inf, box.low), xp.where(box.high == 0, xp.inf, box.high)
+    return Box(box.backend, low, high)
+
+
 def signs(box: Box) -> Array:
     """The sign that each variable must have; zero where it may have both, or neither."""
     xp = box.backend.xp

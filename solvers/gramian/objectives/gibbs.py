@@ -72,9 +72,7 @@ class GibbsFunction(SplitFunction):
     """Its groups are the phases of more than one species."""
 
     overhead: ClassVar[float] = 1.0
-
-    def sizes(self, x: Array) -> Array:
-        return self.groups.total(x)
+    power: ClassVar[int] = 1
 
     def term(self, shares: Array) -> Array:
         return shares * (self.slopes(shares) - 1)
@@ -86,6 +84,13 @@ class GibbsFunction(SplitFunction):
     def best_shares(self, gains: Array) -> Array:
         xp = self.backend.xp
         return xp.exp(xp.minimum(gains, LARGEST_GAIN))
+
+    def profits(self, sizes: Array) -> Array:
+        return self.slopes(sizes)
+
+    def floor(self) -> Array:
+        ones = self.backend.xp.ones_like(self.c)
+        return self.evaluate(ones)[1] - self.groups.masked(ones)
 
     def hessian(self, x: Array) -> Hessian:
         xp, groups = self.backend.xp, self.groups

@@ -77,9 +77,7 @@ def _as_indices(value: Any, n: int) -> Any:
 @tree
 class NormFunction(SplitFunction):
     overhead: ClassVar[float] = 0.5
-
-    def sizes(self, x: Array) -> Array:
-        return self.backend.xp.sqrt(self.groups.total(x * x))
+    power: ClassVar[int] = 2
 
     def term(self, shares: Array) -> Array:
         return shares * shares / 2
@@ -90,8 +88,11 @@ class NormFunction(SplitFunction):
     def best_shares(self, gains: Array) -> Array:
         return gains
 
-    def profits(self, best: Array) -> Array:
-        return self.sizes(best) - 1
+    def profits(self, sizes: Array) -> Array:
+        return sizes - 1
+
+    def floor(self) -> Array:
+        return self.c
 
     def supporting(self, shares: Array) -> Array:
         return shares / self.backend.xp.maximum(self.sizes(shares), 1.0)

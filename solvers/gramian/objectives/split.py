@@ -9,14 +9,15 @@ the overhead ½. For a phase the term is u log u − u and the overhead 1.
 from abc import abstractmethod
 from typing import ClassVar
 
-from gramian.objectives.base import Function, Tangent
-from gramian.objectives.box import HAIR, Box
+from gramian.objectives.base import KINK, Function, Tangent
+from gramian.objectives.box import EPSILON, HAIR, Box
+from gramian.objectives.cone import cone_of
 from gramian.objectives.groups import Groups
 from gramian.objectives.hessians import Structure
 from gramian_backend import Array, Backend, static, tree
 
-# A group whose size is below this share of max(1, |f|) has vanished, and f has a kink there.
-VANISHED = 1e-6
+# Each resizing of a group is exact unless it changes the bounds that hold.
+RESIZINGS = 2
 
 
 @tree
@@ -29,14 +30,12 @@ class SplitFunction(Function):
 
     sublinear: ClassVar[bool] = True
     overhead: ClassVar[float]
+    power: ClassVar[int]
+    """A size is the root of the sum of these powers of the members."""
 
     @property
     def structure(self) -> Structure:
         return Structure.LOW_RANK
-
-    @abstractmethod
-    def sizes(self, x: Array) -> Array:
-        """Each group's best t."""
 
     @abstractmethod
     def term(self, shares: Array) -> Array: ...
@@ -49,14 +48,30 @@ class SplitFunction(Function):
     def best_shares(self, gains: Array) -> Array:
         """Where the slopes are these gains: each term's own pricing problem, solved."""
 
+    @abstractmethod
+    def profits(self, sizes: Array) -> Array:
+        """What size one earns, in each group whose best shares have these sizes."""
+
+    @abstractmethod
+    def floor(self) -> Array:
+        """Prices at which size one loses one, so that f(x) ≥ floorᵀx + the sum of the sizes."""
+
+    def sizes(self, x: Array) -> Array:
+        """Each group's best t."""
+        return self.groups.total(abs(x) ** self.power) ** (1 / self.power)
+
     def shares(self, x: Array) -> Array:
         """The members of x, with each group scaled to size one unless it is zero."""
         sizes = self.backend.xp.maximum(self.sizes(x), HAIR)
         return self.groups.masked(x / self.groups.spread(sizes))
 
-    def profits(self, best: Array) -> Array:
-        """For each group, the most that size one earns at the gains that gave these best shares."""
-        return self.slopes(self.sizes(best))
+    def price(self, gains: Array, box: Box) -> tuple[Array, Array]:
+        """The best shares in the cone of the bounds, and the most that any group of size one earns.
+
+        It earns the gains less its share of f. If none earns anything, the second is zero.
+        """
+        xp, best = self.backend.xp, cone_of(box).clip(self.best_shares(gains))
+        return best, xp.maximum(xp.max(self.profits(self.sizes(best))), 0.0)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         gradient = self._slope(self.shares(x))
@@ -66,21 +81,41 @@ class SplitFunction(Function):
         return abs(self.c) + abs(gradient - self.c)
 
     def tangent(self, x: Array, prices: Array, box: Box) -> Tangent:
-        """The tangent at the shares that earn most within the bounds, at the present sizes.
+        """The tangent at the shares that earn most within the bounds.
 
         Those of x itself are noise where a group vanishes, and elsewhere converge more slowly.
         """
         xp, groups = self.backend.xp, self.groups
         value, gradient = self.evaluate(x)
-        sizes = groups.spread(xp.maximum(self.sizes(x), HAIR))
-        within = Box(self.backend, box.low / sizes, box.high / sizes)
-        slope = self._slope(self.supporting(within.clip(self.best_shares(prices - self.c))))
-        vanished = sizes <= VANISHED * xp.maximum(abs(value), 1.0)
+        sizes = xp.maximum(self.sizes(x), HAIR)
+        shares = self._within(box, self.best_shares(prices - self.c), sizes)
+        slope = self._slope(self.supporting(shares))
+        vanished = groups.spread(sizes) <= KINK * xp.maximum(abs(value), 1.0)
         return Tangent(slope, xp.sum((gradient - slope) * x), xp.where(vanished, slope, gradient))
 
     def supporting(self, shares: Array) -> Array:
         """Shares near these whose slopes make a subgradient at zero."""
         return self.shares(shares)
+
+    def _within(self, box: Box, best: Array, t: Array) -> Array:
+        """The best shares of t that the bounds allow, with t moved until their size is one."""
+        xp, groups = self.backend.xp, self.groups
+
+        def allowed(t: Array) -> Array:
+            return Box(self.backend, box.low / groups.spread(t), box.high / groups.spread(t)).clip(
+                best
+            )
+
+        shares = allowed(t)
+        for _ in range(RESIZINGS):
+            # Only the shares that a bound holds change with t.
+            held = xp.where(shares == best, 0.0, shares)
+            room = xp.maximum(1 - self.sizes(shares - held) ** self.power, EPSILON)
+            trial = t * self.sizes(held) / room ** (1 / self.power)
+            resized = allowed(trial)
+            better = abs(self.sizes(resized) - 1) < abs(self.sizes(shares) - 1)
+            t, shares = xp.where(better, trial, t), xp.where(groups.spread(better), resized, shares)
+        return shares
 
     def _slope(self, shares: Array) -> Array:
         return self.c + self.groups.masked(self.slopes(shares))

@@ -1,0 +1,73 @@
+"""What a cycle finds, and how its subproblems are solved."""
+
+import math
+from typing import NamedTuple, Protocol, Self
+
+from gramian.driver import Halt, Iterate, Start, Stop, Subproblems
+from gramian.methods.primal_dual import PrimalDual
+from gramian.model import Model
+from gramian.verify import Mixture
+from gramian_backend import Array
+
+# Subproblems are solved to this share of tol. Their values are reported as bounds, so never
+# worse than to LOOSEST; and float64 gives no more than TIGHTEST.
+INNER_SHARE = 1e-2
+LOOSEST, TIGHTEST = 1e-9, 1e-13
+# One that falls short of that is still of use with an error below this,
+USABLE = 1e-6
+# and is given up once so many iterations have not halved it.
+IDLE_ITERATIONS = 4
+
+
+class Cycle(NamedTuple):
+    """The master's solution, and what pricing made of its multipliers."""
+
+    x: Array
+    y: Array
+    value: float
+    """Z, the master's least cost."""
+    dual_value: float
+    """The paper's πb, with the share of any other bounds. It is Z but for the master's own gap."""
+    profit: float
+    """The paper's ε: no column of size one has a reduced cost below −ε."""
+    touch: Mixture | None = None
+    """The tangent that proves it, where f cannot find its own."""
+
+
+class Master(Protocol):
+    @property
+    def patience(self) -> int:
+        """The cycles without progress that make a stall."""
+
+    def cycle(self, inner: Subproblems) -> tuple[Self, Cycle]:
+        """Solve, price, and give the master with the new columns in it."""
+
+
+def inner_tol(inner: Subproblems) -> float:
+    return min(max(INNER_SHARE * inner.limits.tol, TIGHTEST), LOOSEST)
+
+
+def attempt(
+    inner: Subproblems, model: Model, start: Start | None = None, most: float = math.inf
+) -> Iterate | None:
+    """The default method's solution, in at most `most` iterations; None if it found none."""
+    least, idle = math.inf, 0
+
+    def give_up(nit: int, now: Iterate) -> bool:
+        nonlocal least, idle
+        idle = 0 if now.figures.error < least / 2 else idle + 1
+        least = min(least, now.figures.error)
+        return nit >= most or (least <= USABLE and idle >= IDLE_ITERATIONS)
+
+    run = inner.solve(PrimalDual(), model, inner_tol(inner), start, give_up)
+    if run.stop is Stop.CURVES_DOWN:
+        raise Halt(run.stop)
+    return run.best if run.best is not None and run.best.figures.error <= USABLE else None
+
+
+def solve_master(inner: Subproblems, lp: Model, warm: Start | None) -> Iterate:
+    """A master has a solution unless the problem has none, which is for others to prove."""
+    solution = attempt(inner, lp, warm) or (warm and attempt(inner, lp))
+    if not solution:
+        raise Halt(Stop.STALLED)
+    return solution

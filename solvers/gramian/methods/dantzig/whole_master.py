@@ -1,0 +1,61 @@
+"""The paper's master, whose columns are whole points of the cone."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from gramian.driver import Start, Subproblems
+from gramian.methods.dantzig.columns import Columns, axes
+from gramian.methods.dantzig.cycle import Cycle, solve_master
+from gramian.methods.dantzig.pricing import Autodiff, ClosedForm, normalised
+from gramian.model import Model
+from gramian.objectives.split import SplitFunction
+from gramian_backend import Array
+
+# It takes about a column for each row to move the multipliers, so progress may pause that long.
+LEAST_PATIENCE, PATIENCE_PER_ROW = 20, 2
+# A variable below this share of the largest is not in the starting LP's basis.
+NONBASIC = 1e-9
+
+
+@dataclass(frozen=True)
+class WholeMaster:
+    columns: Columns
+    pricing: ClosedForm | Autodiff
+    literal: bool
+    multipliers: Array | None = None
+
+    @classmethod
+    def of(
+        cls, model: Model, feasible: Array, start: Start | None, *, literal: bool
+    ) -> "WholeMaster":
+        f, xp = model.f, model.backend.xp
+        wanted, known = xp.isfinite(feasible), [feasible]
+        if literal and isinstance(f, SplitFunction):
+            basic = abs(feasible) >= NONBASIC * xp.max(abs(feasible))
+            wanted, known = basic | ~f.groups.members, []
+        known += [] if start is None else [start.x]
+        points = [axes(model, wanted), *(normalised(model, x) for x in known)]
+        pricing = ClosedForm() if isinstance(f, SplitFunction) else Autodiff()
+        return cls(Columns.of(model, xp.concat(points)), pricing, literal)
+
+    @property
+    def patience(self) -> int:
+        return LEAST_PATIENCE + PATIENCE_PER_ROW * int(self.columns.rows.low.shape[0])
+
+    def cycle(self, inner: Subproblems) -> tuple[Self, Cycle]:
+        columns, table, model = self.columns, self.columns.table, self.columns.model
+        warm = None if self.multipliers is None else Start(table.weights, self.multipliers)
+        solution = solve_master(inner, columns.master_lp(), warm)
+        weights, multipliers, m = solution.point.x, solution.point.y, model.A.shape[0]
+        x, y = model.backend.matrix(table.points).rmatvec(weights), multipliers[:m]
+        prices = model.A.rmatvec(y)
+        if columns.limited.shape[0]:
+            prices = prices + columns.limited.rmatvec(multipliers[m:])
+
+        columns = replace(columns, table=table._replace(weights=weights))
+        if not self.literal:
+            # By convexity, x costs less than the columns that it is made of.
+            columns = columns.extended(normalised(model, x))
+        pricing, (columns, profit, touch) = self.pricing.price(inner, columns, prices, x)
+        cycle = Cycle(x, y, solution.figures.fun, solution.figures.bound, profit, touch)
+        return replace(self, columns=columns, pricing=pricing, multipliers=multipliers), cycle
