@@ -16,6 +16,8 @@ OVERSHOOT = 1.5
 SHARE = 0.1
 # A bound that is more than this many times the size of v away gets a smaller multiplier.
 FAR = 10.0
+# One that is nearer than this share of the margin, as in a very narrow box, gets a larger one.
+NARROW = 1e-8
 # Keeps the least-squares problem solvable when rows depend on each other.
 RIDGE = 1e-8
 # How far inside a function starts when its rows and the hint both put x at zero.
@@ -99,4 +101,5 @@ def _pushed(
     if work.model.f.degree is None:
         w = xp.concat([distances[:, :n], w[:, n:]], axis=1)
     z = bounds.present * (xp.maximum(bounds.signs * reduced, 0.0) + dual_margin)
-    return Variables(v, y, w, z * xp.minimum(FAR * (margin + xp.max(abs(v))) / w, 1.0))
+    z = z * xp.minimum(FAR * (margin + xp.max(abs(v))) / w, 1.0)
+    return Variables(v, y, w, z * xp.maximum(NARROW * margin / w, 1.0))

@@ -59,7 +59,7 @@ class Anchor:
 
     def blended(self, model: Model, cycle: Cycle) -> Cycle:
         """The cycle with the nearest multipliers towards the anchor's that leave no profit."""
-        share = 0.0 if self.value == -math.inf else cycle.profit / (cycle.profit + self.margin)
+        share = cycle.profit / (cycle.profit + self.margin)
         xp, touch = model.backend.xp, cycle.touch
         if touch is not None:
             touch = Mixture(

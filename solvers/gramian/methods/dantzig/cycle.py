@@ -16,7 +16,7 @@ LOOSEST, TIGHTEST = 1e-9, 1e-13
 # One that falls short of that is still of use with an error below this,
 USABLE = 1e-6
 # and is given up once so many iterations have not halved it.
-IDLE_ITERATIONS = 4
+IDLE_ITERATIONS = 8
 
 
 class Cycle(NamedTuple):
@@ -51,18 +51,21 @@ def attempt(
     inner: Subproblems, model: Model, start: Start | None = None, most: float = math.inf
 ) -> Iterate | None:
     """The default method's solution, in at most `most` iterations; None if it found none."""
-    least, idle = math.inf, 0
+    # Not the run's own best: that may be the warm start, from which the next cycle learns nothing.
+    best, least, idle = None, USABLE, 0
 
     def give_up(nit: int, now: Iterate) -> bool:
-        nonlocal least, idle
-        idle = 0 if now.figures.error < least / 2 else idle + 1
-        least = min(least, now.figures.error)
-        return nit >= most or (least <= USABLE and idle >= IDLE_ITERATIONS)
+        nonlocal best, least, idle
+        error = now.figures.error
+        idle = 0 if best is None or error < least / 2 else idle + 1
+        if error <= least:
+            best, least = now, error
+        return nit >= most or idle >= IDLE_ITERATIONS
 
     run = inner.solve(PrimalDual(), model, inner_tol(inner), start, give_up)
     if run.stop is Stop.CURVES_DOWN:
         raise Halt(run.stop)
-    return run.best if run.best is not None and run.best.figures.error <= USABLE else None
+    return run.best if run.stop is Stop.PROVED else best
 
 
 def solve_master(inner: Subproblems, lp: Model, warm: Start | None) -> Iterate:

@@ -75,8 +75,8 @@ class Dantzig(OuterMethod[State]):
             measure = model.backend.compile(verify.measure)
             return float(measure(model, cycle.x, cycle.y, inner.limits.tol, cycle.touch)[1].bound)
 
-        blended = state.anchor.blended(model, cycle)
-        cycle = max(cycle, blended, key=bound)
+        if state.anchor.value > -math.inf:
+            cycle = max(cycle, state.anchor.blended(model, cycle), key=bound)
         if cycle.profit < PROGRESS * state.least_profit:
             return State(master, state.anchor, cycle, cycle.profit)
         return state._replace(master=master, cycle=cycle, idle=state.idle + 1)

@@ -1,5 +1,6 @@
 """The search for a whole column u whose reduced cost f(u) − pricesᵀu is negative."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, cast
 
@@ -54,18 +55,20 @@ class Autodiff:
 
     failures: int = 0
     rest: int = 0
+    profit: float = math.inf
 
     def price(
         self, inner: Subproblems, columns: Columns, prices: Array, x: Array
     ) -> tuple[Self, Priced]:
         model = columns.model
-        cost = model.backend.compile(ReducedCost.of)(model, prices, normalised(model, x)[0, :])
+        centre = normalised(model, x)[0, :]
+        cost = model.backend.compile(ReducedCost.of)(model, prices, centre, self.profit)
+        if not self.rest and (priced := _by_newton(inner, columns, cost)):
+            return replace(self, failures=0, profit=priced.profit), priced
+        priced = _by_cuts(inner, columns, cost)
         if self.rest:
-            return replace(self, rest=self.rest - 1), _by_cuts(inner, columns, cost)
-        if priced := _by_newton(inner, columns, cost):
-            return replace(self, failures=0), priced
-        resting = replace(self, failures=self.failures + 1, rest=2**self.failures)
-        return resting, _by_cuts(inner, columns, cost)
+            return replace(self, rest=self.rest - 1, profit=priced.profit), priced
+        return type(self)(self.failures + 1, 2**self.failures, priced.profit), priced
 
 
 def normalised(model: Model, x: Array) -> Array:
@@ -95,8 +98,9 @@ def _by_cuts(inner: Subproblems, columns: Columns, cost: ReducedCost) -> Priced:
         if found is None:
             raise Halt(Stop.STALLED)
         weights = xp.where(valid, found.point.y, 0.0)
-        touch = Mixture(table.points, weights / xp.sum(weights))
-        profit = float(cost.profit(backend.matrix(cuts).rmatvec(touch.weights)))
+        weights = weights / xp.sum(weights)
+        touch = Mixture(table.points, weights)
+        profit = float(cost.profit(backend.matrix(cuts).rmatvec(weights)))
         u, promised = found.point.x[:-1], found.point.x[-1]
         columns = columns.extended(normalised(model, u))
         kept = backend.compile(ReducedCost.plain)(cost, u)[0] <= KEPT_PROMISE * promised

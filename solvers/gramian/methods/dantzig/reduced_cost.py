@@ -7,34 +7,36 @@ negative reduced cost if any point has, and as the spring weakens it turns into 
 
 from gramian.model import Model
 from gramian.objectives.base import Function
-from gramian.objectives.box import HAIR, Box
+from gramian.objectives.box import EPSILON, HAIR, Box
 from gramian.objectives.cone import cone_of, generic_point
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
 from gramian.objectives.quadratic import QuadraticFunction
 from gramian_backend import Array, Backend, static, tree
 
-# The spring's stiffness beside the typical slope of f. Cuts describe f only near their points, so
-# they need a stiffer one.
-SPRING, CUT_SPRING = 1e-2, 1e-1
+# The spring's pull counts towards the profit, and a column lies about the root of the profit from
+# the centre. So the stiffness is this share of that root, in units of the typical slope of f.
+SPRING = 0.1
 
 
 @tree
 class ReducedCost(Function):
-    """(f(u) − pricesᵀu)/unit + SPRING·‖u − centre‖²/2, on the cone."""
+    """(f(u) − pricesᵀu)/unit + stiffness·‖u − centre‖²/2, on the cone."""
 
     f: Function
     prices: Array
     centre: Array
     unit: Array
+    stiffness: Array
     cone: Box
     backend: Backend = static()
 
     @classmethod
-    def of(cls, model: Model, prices: Array, centre: Array) -> "ReducedCost":
+    def of(cls, model: Model, prices: Array, centre: Array, last_profit: float) -> "ReducedCost":
         xp, cone = model.backend.xp, cone_of(model.box)
         slope = xp.where(cone.fixed, 0.0, model.f.evaluate(generic_point(cone))[1])
         unit = xp.mean(abs(slope)) + xp.mean(abs(prices)) + HAIR
-        return cls(model.f, prices, centre, unit, cone, model.backend)
+        stiffness = SPRING * xp.sqrt(xp.minimum(last_profit / unit, 1.0) + EPSILON)
+        return cls(model.f, prices, centre, unit, stiffness, cone, model.backend)
 
     @property
     def structure(self) -> Structure:
@@ -56,13 +58,13 @@ class ReducedCost(Function):
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         (value, gradient), stretch = self.plain(x), x - self.centre
-        return value + SPRING * self.backend.xp.sum(stretch**2) / 2, gradient + SPRING * stretch
+        return value + self.stiffness * self.backend.xp.sum(stretch**2) / 2, gradient + self.stiffness * stretch
 
     def hessian(self, x: Array) -> Hessian:
         backend, xp, H = self.backend, self.backend.xp, self.f.hessian(x)
         assert not isinstance(H, Diagonal | LowRank | Grouped)
         identity = xp.eye(x.shape[0], dtype=xp.float64, device=backend.device)
-        return backend.matrix(H.dense() / self.unit + SPRING * identity)
+        return backend.matrix(H.dense() / self.unit + self.stiffness * identity)
 
     def gradient_terms(self, x: Array, gradient: Array) -> Array:
         return abs(gradient) + 2 * abs(self.prices) / self.unit
@@ -81,8 +83,8 @@ class ReducedCost(Function):
         """The same with the highest valid cut for f: a QP in u and its reduced cost."""
         backend, xp = self.backend, self.backend.xp
         zero, one, endless = (backend.asarray([value]) for value in (0.0, 1.0, xp.inf))
-        P = Diagonal(xp.concat([CUT_SPRING * xp.ones_like(self.centre), zero]))
-        c = xp.concat([-CUT_SPRING * self.centre, one])
+        P = Diagonal(xp.concat([self.stiffness * xp.ones_like(self.centre), zero]))
+        c = xp.concat([-self.stiffness * self.centre, one])
         ones = xp.ones_like(cuts[:, :1])
         low, high = xp.concat([self.cone.low, -endless]), xp.concat([self.cone.high, endless])
         return Model(

@@ -26,6 +26,8 @@ ENDS = (0.0, 1.0, -1.0)
 SEEDS = (0.25, 0.5, 1.0, 2.0, 4.0, -0.5, -1.0, -2.0, -4.0)
 # Columns this near to each side of a start's shares fix the multipliers to about its square.
 NEARBY = 1e-4
+# Shares that differ by less than this are one column: between them, a term is straight to rounding.
+ALIKE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -97,19 +99,25 @@ def _priced(lp: Model, solution: Point) -> tuple[Array, Array, Array, Array, Sta
     (x, t, weights), (y, gains, _) = M.by_columns(solution.x), M.by_rows(solution.y)
     best, profit = f.price(gains, model.box)
 
-    shares, losses = M.shares, M.by_columns(solution.z)[2]
-    for new in (best, f.shares(x)):
-        slot = _least_useful(model, shares, losses)
+    shares, losses, present = M.shares, M.by_columns(solution.z)[2], f.shares(x)
+    for new in (best, present):
+        slot = _least_useful(model, shares, losses, present)
         shares = xp.where(slot, _allowed(model, new), shares)
         losses, weights = xp.where(slot, -xp.inf, losses), xp.where(slot, 0.0, weights)
     return x, y, profit, shares, Start(M.joined(x, t, weights), solution.y)
 
 
-def _least_useful(model: Model, shares: Array, losses: Array) -> Array:
-    """A mask of one column for each variable: a repeated one, or that of most reduced cost."""
+def _least_useful(model: Model, shares: Array, losses: Array, present: Array) -> Array:
+    """A mask of one column for each variable: a repeated one, or that of most reduced cost.
+
+    Where the rows hold x still, only its two neighbours bound the multipliers, so they stay.
+    """
     xp = model.backend.xp
     slots = xp.arange(shares.shape[0], device=model.backend.device)[:, None]
-    earlier = slots[:, None, :] < slots[None, :, :]
-    repeated = xp.any(earlier & (shares[:, None, :] == shares[None, :, :]), axis=0)
+    for side in (shares - present, present - shares):
+        distances = xp.where(side > ALIKE * abs(present), side, xp.inf)
+        losses = xp.where(slots == xp.argmin(distances, axis=0), -xp.inf, losses)
+    alike = abs(shares[:, None, :] - shares) <= ALIKE * abs(shares)
+    repeated = xp.any(alike & (slots[:, None, :] < slots), axis=0)
     losses = xp.where(slots < len(ENDS), -xp.inf, xp.where(repeated, xp.inf, losses))
     return slots == xp.argmax(losses, axis=0)
