@@ -1,6 +1,6 @@
 """Random LPs in standard form: minimise cᵀx subject to A x = b and x ≥ 0."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,3 +82,25 @@ def hochbaum_seshadri_lp(m: int, n: int, seed: int = 0) -> BoundedLP:
     x = np.linspace(0, 1000, 9)[:, None]
     slopes = np.diff(p * x + q * x**2 + r * x**3 + s * x**4, axis=0) / 125
     return BoundedLP(slopes.ravel(), np.tile(A, 8), b, np.full(8 * n, 125.0))
+
+
+class Quartic(NamedTuple):
+    """Minimise Σ p·x + q·x² + r·x³ + s·x⁴ subject to A x = b and 0 ≤ x ≤ 1000."""
+
+    coefficients: NDArray[np.float64]
+    A: NDArray[np.float64]
+    b: NDArray[np.float64]
+
+    def terms(self, x: Any) -> Any:
+        p, q, r, s = self.coefficients
+        return x * (p + x * (q + x * (r + x * s)))
+
+
+def hochbaum_seshadri(m: int, n: int, seed: int = 0) -> Quartic:
+    """The problem of their section 6.1, which leaves the two highest coefficients open."""
+    rng = np.random.default_rng(seed)
+    A = rng.uniform(-0.5, 0.5, (m, n))
+    b = A @ rng.uniform(0, 5, n)
+    p, q, s = rng.uniform(-3, 3, n), rng.uniform(1, 10, n), rng.uniform(0, 0.1, n)
+    r = rng.uniform(-1, 1, n) * np.sqrt(2 * q * s)
+    return Quartic(np.array([p, q, r, s]), A, b)

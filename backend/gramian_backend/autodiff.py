@@ -21,6 +21,12 @@ def value_and_gradient(function: Callable[[Array], Array], size: int) -> Traced:
     return trace(jax.value_and_grad(_total(function)), size)
 
 
+def values(function: Callable[[Array], Array], size: int) -> Traced:
+    """x → the function's values as a vector, with no derivative taken."""
+    _check_indices(function, size)
+    return trace(lambda x: jnp.asarray(function(x), dtype=x.dtype).reshape(-1), size)
+
+
 def _check_indices(function: Callable[[Array], Array], size: int) -> None:
     """JAX clamps an index past the end, and so would solve another problem. NumPy raises."""
     try:
@@ -59,13 +65,13 @@ def slopes(terms: Callable[[Array], Array], size: int) -> Traced:
 def along_axes(function: Callable[[Array], Array], size: int) -> Traced:
     """x and u, end to end → for each j, the function at x with xⱼ replaced by uⱼ."""
 
-    def values(pair: Array) -> Array:
+    def each_moved(pair: Array) -> Array:
         x, u, index = pair[:size], pair[size:], jnp.arange(size)
         total = _total(function)
         chunk = max(1, min(size, CHUNK_ENTRIES // _widest_intermediate(total, x)))
         return jax.lax.map(lambda j: total(jnp.where(index == j, u, x)), index, batch_size=chunk)
 
-    return trace(values, 2 * size, warn=False)
+    return trace(each_moved, 2 * size, warn=False)
 
 
 def _widest_intermediate(function: Callable[[Array], Array], x: Array) -> int:

@@ -11,11 +11,12 @@ from gramian import verify
 from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop, drive
 from gramian.methods import PrimalDual
 from gramian.model import Model
-from gramian.objectives import Quadratic, convexity
+from gramian.objectives import Quadratic, convexity, secants
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Diagonal
 from gramian.objectives.linear import LinearFunction
 from gramian.objectives.quadratic import QuadraticFunction
+from gramian.objectives.separable_values import SeparableValues
 from gramian.problem import Problem
 from gramian.result import Status
 from gramian_backend import Array, Backend
@@ -27,6 +28,9 @@ SETTLED = 1e-6
 # Probes for convexity go this far, as shares of 1 + |x|, and each length has this many directions.
 PROBE_LENGTHS = (0.01, 0.3, 1.0, 3.0, 10.0)
 PROBE_DIRECTIONS = 2
+# Separable terms are cheap to probe, so they get these lengths too, and this many points on each.
+FAR_PROBES = (1e2, 1e3, 1e4)
+PROBE_KNOTS = 17
 
 
 @dataclass
@@ -61,13 +65,14 @@ def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) 
     run = search(_feasibility_lp(model), lambda now: verify.farkas_certificate(model, now.point.y))
     if found.certificate is not None:
         return replace(found, status=Status.INFEASIBLE)
-    if not (rays and model.f.degree) or run.best is None or run.stop in CUT_SHORT:
+    has_rays = model.f.degree or model.f.sublinear
+    if not (rays and has_rays) or run.best is None or run.stop in CUT_SHORT:
         return found
 
     x, share_left = run.best.point.x[:n], run.best.figures.fun
     _, figures = backend.compile(verify.measure)(model, x, last.point.y, limits.tol)
     if share_left <= limits.tol and figures.residual <= limits.tol:
-        search(_ray_lp(model), lambda now: verify.ray_certificate(model, now.point.x))
+        search(_ray_problem(model), lambda now: verify.ray_certificate(model, now.point.x))
     return found if found.certificate is None else replace(found, status=Status.UNBOUNDED)
 
 
@@ -85,13 +90,18 @@ def _feasibility_lp(model: Model) -> Model:
     )
 
 
-def _ray_lp(model: Model) -> Model:
-    """Minimise cᵀd over the feasible directions in the unit cube along which f is linear."""
+def _ray_problem(model: Model) -> Model:
+    """Minimise f's rate of growth over the feasible directions in the unit cube.
+
+    For a polynomial that is cᵀd where f is linear. A sublinear f is its own rate of growth.
+    """
     backend, xp = model.backend, model.backend.xp
     origin = xp.zeros_like(model.box.low)
-    c, P = model.f.polynomial(origin.shape[0])
     A, rows, cone = model.A, model.rows.recession(), model.box.recession()
     reach = xp.ones_like(origin)
+    if model.f.sublinear:
+        return replace(model, box=Box(backend, cone.clip(-reach), cone.clip(reach)), rows=rows)
+    c, P = model.f.polynomial(origin.shape[0])
     if isinstance(P, Diagonal):
         reach = xp.where(P.entries == 0, reach, 0.0)
     else:
@@ -122,9 +132,23 @@ def solve_convexified(problem: Problem, model: Model, limits: Limits) -> tuple[f
 
 def fails_convexity_probe(model: Model, x: Array) -> bool:
     """Whether points around x, always the same ones, show the user's function not to be convex."""
+    if isinstance(model.f, SeparableValues):
+        return bool(model.backend.to_host(model.backend.compile(_terms_curve_down)(model, x)))
     shape = (len(PROBE_LENGTHS), PROBE_DIRECTIONS, x.shape[0])
     steps = np.random.default_rng(0).uniform(0.5, 1, shape) * np.reshape(PROBE_LENGTHS, (-1, 1, 1))
     steps[:, 1:] *= np.random.default_rng(1).choice([-1.0, 1.0], steps[:, 1:].shape)
     directions = model.backend.asarray(np.concat([steps, -steps]).reshape(-1, x.shape[0]))
     undercut = model.backend.compile(verify.undercuts_tangent)(model, x, directions)
     return bool(model.backend.to_host(undercut))
+
+
+def _terms_curve_down(model: Model, x: Array) -> Array:
+    """The probe for a function without a gradient: even grids of several widths around x."""
+    backend, xp = model.backend, model.backend.xp
+    shares = backend.asarray(np.linspace(0, 1, PROBE_KNOTS)[:, None])
+
+    def curves_down(length: Array) -> Array:
+        low, high = (model.box.clip(x + side * length * (1 + abs(x))) for side in (-1, 1))
+        return secants.curves_down(model.f, x, low + shares * (high - low))
+
+    return xp.any(backend.map(curves_down, backend.asarray([*PROBE_LENGTHS, *FAR_PROBES])))

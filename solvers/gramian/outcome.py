@@ -11,8 +11,8 @@ from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.model import Model
-from gramian.objectives import Separable
-from gramian.objectives.user_function import brief
+from gramian.objectives import Homogeneous, Separable
+from gramian.objectives.user_function import UserObjective, brief
 from gramian.problem import Problem
 from gramian.result import Status
 from gramian_backend import Array
@@ -36,7 +36,7 @@ class Outcome:
     inner_nit: int = 0
 
 
-def conclude(problem: Problem, model: Model, run: Run, limits: Limits) -> Outcome:
+def conclude(problem: Problem, model: Model, run: Run, limits: Limits, method: str) -> Outcome:
     """Turn the way a run ended into a status, looking for a proof where it found no optimum."""
     best, last, stop = run.best, run.last, run.stop
     if best is None or last is None:
@@ -73,7 +73,7 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits) -> Outcom
         message = explain(problem, model, model.backend.to_host(found.certificate))
         return Outcome(found.status, message, last, found.certificate, found.nit)
     if found.stop in CUT_SHORT:
-        return _unfinished(model, run.nit, best, found.stop, limits, found.nit)
+        return _unfinished(problem, method, run.nit, best, found.stop, limits, found.nit)
 
     optimal = f"The gap and the residual are within {limits.tol:g}"
     if proved:
@@ -85,11 +85,17 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits) -> Outcom
             message = f"{optimal}, after moving P's diagonal by {shift:.1e} to undo its rounding."
             return Outcome(Status.OPTIMAL, message, again.best, None, found.nit)
         stop = again.stop if again.stop in CUT_SHORT else stop
-    return _unfinished(model, run.nit, best, stop, limits, found.nit)
+    return _unfinished(problem, method, run.nit, best, stop, limits, found.nit)
 
 
 def _unfinished(
-    model: Model, nit: int, best: Iterate, stop: Stop, limits: Limits, inner_nit: int = 0
+    problem: Problem,
+    method: str,
+    nit: int,
+    best: Iterate,
+    stop: Stop,
+    limits: Limits,
+    inner_nit: int = 0,
 ) -> Outcome:
     reached = (
         f"The best point has gap {best.figures.gap:.1e} and residual {best.figures.residual:.1e}"
@@ -116,13 +122,27 @@ def _unfinished(
             )
         case _:
             status = Status.INACCURATE
-            remedy = (
-                "rescale the model or raise tol"
-                if model.f.known_convex
-                else "check that the objective is smooth and has an optimum, or raise tol"
-            )
+            remedy = _remedy(problem, method)
             message = f"Progress stalled before reaching {limits.tol:g}. {reached}; {remedy}."
     return Outcome(status, message, best, None, inner_nit)
+
+
+def _remedy(problem: Problem, method: str) -> str:
+    objective = problem.objective
+    if not isinstance(objective, UserObjective):
+        return "rescale the model or raise tol"
+    for kind, others in ((Separable, ("mesa", "spla")), (Homogeneous, ("dantzig",))):
+        if isinstance(objective, kind) and method in others:
+            return "check that the objective has an optimum, or raise tol"
+        if isinstance(objective, kind):
+            return (
+                "check that the objective has an optimum, or raise tol. If it has kinks, use "
+                f'method="{others[0]}"'
+            )
+    return (
+        "check that the objective is smooth and has an optimum, or raise tol. Kinks need "
+        'gm.Separable with method="mesa", or gm.Homogeneous with method="dantzig"'
+    )
 
 
 def _not_convex(problem: Problem, symptom: str) -> str:

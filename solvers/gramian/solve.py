@@ -40,7 +40,8 @@ def solve(
     problem
         From `Problem` or `read`.
     method
-        `"auto"`, which is `"primal-dual"`; or for an LP, `"cs-lpe"`, `"karmarkar"` or `"affine"`.
+        `"auto"`, which is `"primal-dual"`; or one of the papers': `"cs-lpe"`, `"karmarkar"`,
+        `"affine"`, `"mesa"`, `"spla"`, `"feijoo-meyer"` or `"dantzig"`.
     backend
         `"numpy"`, `"cupy"`, `"jax"` or a backend object. None means the environment variable
         `GRAMIAN_BACKEND`, else the library of the problem's arrays. There is no silent fallback.
@@ -89,14 +90,14 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError(f"callback: expected a function, got {type(callback).__name__}.")
     chosen = choose_method(method, options, problem.objective)
-    limits = _limits(tol, max_iter, time_limit, began)
+    limits = as_limits(tol, max_iter, time_limit, began)
     home = backend_of(problem.A)
-    engine = _choose_backend(backend, home, devices)
+    engine = choose_backend(backend, home, devices)
     reporter = Reporter(problem, chosen.name, engine, home, began, verbose)
 
     def observe(nit: int, now: Iterate) -> bool:
         record = reporter.record(nit, now)
-        return callback is not None and _is_true(callback(reporter.live(record, now)))
+        return callback is not None and is_true(callback(reporter.live(record, now)))
 
     run = Run()
     try:
@@ -105,7 +106,7 @@ def solve(
         # Loading may have imported JAX, whose 64-bit mode only a new context can switch on.
         with engine.active():
             run = drive(chosen, model, limits, _start(start, problem, engine), observe)
-            outcome = conclude(problem, model, run, limits)
+            outcome = conclude(problem, model, run, limits, chosen.name)
     except KeyboardInterrupt:
         outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", run.best)
     result = reporter.result(outcome, run.inner_nit)
@@ -114,7 +115,7 @@ def solve(
     return result
 
 
-def _limits(tol: Any, max_iter: Any, time_limit: Any, began: float) -> Limits:
+def as_limits(tol: Any, max_iter: Any, time_limit: Any, began: float) -> Limits:
     tol = inputs.as_scalar("tol", tol)
     if not 0 < tol < 1:
         raise InputError(f"tol is {tol}. It must be above 0 and below 1; the default is 1e-8.")
@@ -127,13 +128,13 @@ def _limits(tol: Any, max_iter: Any, time_limit: Any, began: float) -> Limits:
     return Limits(tol, count, began + seconds)
 
 
-def _is_true(answer: Any) -> bool:
+def is_true(answer: Any) -> bool:
     """True itself, in any library. A callback may return a count or an array by chance."""
     boolean = isinstance(answer, bool) or "bool" in str(getattr(answer, "dtype", ""))
     return boolean and getattr(answer, "size", 1) == 1 and bool(answer)
 
 
-def _choose_backend(choice: Any, home: Backend, devices: Sequence[Any] | None) -> Backend:
+def choose_backend(choice: Any, home: Backend, devices: Sequence[Any] | None) -> Backend:
     source = "backend"
     if choice is None:
         source, choice = "GRAMIAN_BACKEND", os.environ.get("GRAMIAN_BACKEND") or home

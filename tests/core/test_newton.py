@@ -115,7 +115,7 @@ class _SoftMaximum(Function):
 
 
 class SoftMaximum(Objective):
-    def load(self, box):
+    def load(self, box, order):
         return _SoftMaximum(box.backend)
 
 

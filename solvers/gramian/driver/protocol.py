@@ -4,6 +4,7 @@ from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 from gramian.model import Model
 from gramian.objectives import Objective
+from gramian.verify import Mixture
 from gramian_backend import Array
 
 Work = TypeVar("Work")
@@ -31,8 +32,8 @@ class Report(NamedTuple):
     """For a method with a goal of its own: whether it is met. Then only that ends the run."""
     pending: Array | None = None
     """For a method with a goal on top of `tol`: whether it is still unmet."""
-    touch: Array | None = None
-    """A point whose tangent may bound f better than the one at x."""
+    touch: Array | Mixture | None = None
+    """A point, or several, whose tangent may bound f better than the one at x."""
 
 
 class InnerMethod(Protocol[Work, State]):

@@ -8,15 +8,22 @@ from gramian.driver import Method
 from gramian.errors import InputError
 from gramian.methods.affine import Affine
 from gramian.methods.cs_lpe import CurvedSearch
+from gramian.methods.dantzig import Dantzig
+from gramian.methods.feijoo_meyer import FeijooMeyer
 from gramian.methods.karmarkar import Karmarkar
+from gramian.methods.mesa import Mesa
 from gramian.methods.primal_dual import PrimalDual
-from gramian.objectives import Objective
+from gramian.methods.spla import Spla
+from gramian.objectives import Objective, Quadratic
 
 __all__ = ["METHODS", "PrimalDual", "choose_method"]
 
 METHODS: dict[str, type[Any]] = {
     "auto": PrimalDual,
-    **{kind.name: kind for kind in (PrimalDual, CurvedSearch, Karmarkar, Affine)},
+    **{
+        kind.name: kind
+        for kind in (PrimalDual, CurvedSearch, Karmarkar, Affine, Mesa, Spla, FeijooMeyer, Dantzig)
+    },
 }
 
 
@@ -25,10 +32,11 @@ def choose_method(name: str, options: Mapping[str, Any] | None, objective: Objec
     if not isinstance(name, str) or name not in METHODS:
         raise InputError(f"method: there is no {name!r}. Choose from {', '.join(METHODS)}.")
     kind = METHODS[name]
-    if not isinstance(objective, kind.objectives):
-        fitting = [key for key, each in METHODS.items() if isinstance(objective, each.objectives)]
+    if not _takes(kind, objective):
+        fitting = [key for key, each in METHODS.items() if _takes(each, objective)]
+        because = " whose P is not diagonal" if isinstance(objective, kind.objectives) else ""
         raise InputError(
-            f"method: {name} does not take a {type(objective).__name__} objective. "
+            f"method: {name} does not take a {type(objective).__name__} objective{because}. "
             f"Choose from {', '.join(fitting)}."
         )
     if not isinstance(options, Mapping | None):
@@ -42,3 +50,9 @@ def choose_method(name: str, options: Mapping[str, Any] | None, objective: Objec
             )
     method: Method = kind(**{known[key]: value for key, value in (options or {}).items()})
     return method
+
+
+def _takes(kind: type[Any], objective: Objective) -> bool:
+    if kind in (Mesa, Spla) and isinstance(objective, Quadratic):
+        return objective.is_diagonal
+    return isinstance(objective, kind.objectives)

@@ -1,8 +1,8 @@
-"""Primal affine scaling, for LPs whose columns may each be repeated as several segments.
+"""Primal affine scaling, for LPs.
 
-Each iteration scales every segment by its distance to its nearer bound, projects the cost onto the
-rows, and goes most of the way to the boundary. The segments of a column share one weight in the
-Gram matrix, which so stays m×m. An artificial column with a high cost carries the infeasibility.
+Each iteration scales every variable by its distance to its nearer bound, projects the cost onto the
+rows, and goes most of the way to the boundary. An artificial column with a high cost carries the
+infeasibility. The paper's repeated columns are a kind of matrix: see `piecewise.repeated`.
 
 After section 2 of Hochbaum and Seshadri, "The empirical performance of a polynomial algorithm for
 constrained nonlinear optimization". The paper fixes the artificial cost and the step. By default,
@@ -19,7 +19,7 @@ from gramian.methods.elimination import Elimination, Move
 from gramian.methods.work import Work
 from gramian.model import Model
 from gramian.objectives import Linear, Objective
-from gramian.objectives.box import HAIR, Box
+from gramian.objectives.box import HAIR
 from gramian_backend import Array, static, tree
 
 PAPER_STEP, PAPER_ARTIFICIAL_COST = 0.97, 1e6
@@ -38,35 +38,10 @@ LONGEST_LOWERING = 10.0
 FAR = 1e3
 
 
-@tree
-class Segments:
-    """An LP with repeated columns: v is the sum of k segments, each with its own cost and bounds.
-
-    Arrays have k rows and a column for each entry of v. A segment whose bounds meet is idle.
-    """
-
-    costs: Array
-    box: Box
-
-    @classmethod
-    def plain(cls, work: Work) -> "Segments":
-        """The model's own LP, for which k is one."""
-        box = work.bounds.box
-        costs = work.on_columns(work.model.f.polynomial(work.n)[0])
-        return cls(costs[None, :], Box(work.backend, box.low[None, :], box.high[None, :]))
-
-
-@tree
-class SegmentedWork:
-    rows: Work
-    segments: Segments
-
-
 class State(NamedTuple):
-    x: Array
-    """The segments."""
+    v: Array
     room: Array
-    """Their distances to their lower and their upper bounds, which subtraction would round."""
+    """The distances to the lower and the upper bounds, which subtraction would round."""
     y: Array
     gap: Array
     """The mean of |reduced cost|·room. It gives the equations the scale of a barrier's."""
@@ -107,32 +82,26 @@ class Affine:
     def max_iter(self) -> int:
         return round(450 / (self.alpha or DEFAULT_STEP))
 
-    def prepare(self, model: Model, start: Start | None) -> SegmentedWork:
-        rows = Work.of(model, start, literal=self.literal)
-        return SegmentedWork(rows, model.backend.compile(Segments.plain)(rows))
+    def prepare(self, model: Model, start: Start | None) -> Work:
+        return Work.of(model, start, literal=self.literal)
 
-    def init(self, model: Model, work: SegmentedWork, start: Start | None) -> State:
-        xp, rows = model.backend.xp, work.rows
+    def init(self, model: Model, work: Work, start: Start | None) -> State:
+        xp, box = model.backend.xp, work.bounds.box
         if self.literal:
-            v = starting_point.all_ones(rows).v
+            v = starting_point.all_ones(work).v
         else:
-            point = starting_point.choose(model, rows, start)
-            margin = xp.min(xp.where(rows.bounds.present > 0, point.w, xp.inf))
-            v = rows.bounds.box.shrunk(xp.where(xp.isfinite(margin), margin, 0.0)).clip(point.v)
-        return self.at(work, v[None, :])
+            point = starting_point.choose(model, work, start)
+            margin = xp.min(xp.where(work.bounds.present > 0, point.w, xp.inf))
+            v = box.shrunk(xp.where(xp.isfinite(margin), margin, 0.0)).clip(point.v)
+        room, one = xp.stack([v - box.low, box.high - v]), xp.ones_like(work.scaling.weight)
+        return State(v, room, xp.zeros_like(work.model.rows.low), one, one)
 
-    def at(self, work: SegmentedWork, x: Array) -> State:
-        """The state at segments that lie strictly inside their bounds. Rows need not be met."""
-        xp, box = work.rows.backend.xp, work.segments.box
-        room, one = xp.stack([x - box.low, box.high - x]), xp.ones_like(work.rows.scaling.weight)
-        return State(x, room, xp.zeros_like(work.rows.model.rows.low), one, one)
-
-    def step(self, work: SegmentedWork, state: State) -> State:
-        rows, xp = work.rows, work.rows.backend.xp
-        v = xp.sum(state.x, axis=0)
+    def step(self, work: Work, state: State) -> State:
+        xp, v = work.backend.xp, state.v
+        c = work.on_columns(work.model.f.polynomial(work.n)[0])
         D = xp.minimum(xp.min(state.room, axis=0), FAR * (abs(v) + xp.mean(abs(v)) + 1))
-        imbalance = rows.imbalance(v)
-        lowering, repairing = _directions(work, state, v, D, imbalance)
+        imbalance = work.imbalance(v)
+        lowering, repairing = _directions(work, state, c, D, imbalance)
         y = state.y + lowering.y
 
         def longest(dx: Array, room: Array) -> Array:
@@ -151,37 +120,27 @@ class Affine:
             lower = xp.minimum(lower, LONGEST_LOWERING)
         else:
             # The artificial column changes the Gram matrix by rank one.
-            price = cost * rows.scaling.weight * state.artificial + xp.sum(imbalance * y)
+            price = cost * work.scaling.weight * state.artificial + xp.sum(imbalance * y)
             ratio = price / (state.gap - xp.sum(imbalance * repairing.y))
             reach = longest(lowering.v + ratio * repairing.v, state.room)
             lower = alpha / xp.maximum(1 / reach, ratio)
             repair = lower * ratio
         dx, y = lower * lowering.v + repair * repairing.v, y + repair / lower * repairing.y
 
-        gap = xp.sum(D * abs(work.segments.costs - rows.prices(y))) / v.shape[0] + HAIR
+        gap = xp.sum(D * abs(c - work.prices(y))) / v.shape[0] + HAIR
         room = state.room + xp.stack([dx, -dx])
-        return State(state.x + dx, room, y, gap, state.artificial * (1 - repair))
+        return State(v + dx, room, y, gap, state.artificial * (1 - repair))
 
-    def report(self, work: SegmentedWork, state: State) -> Report:
-        x, y = work.rows.undo(work.rows.backend.xp.sum(state.x, axis=0), state.y)
+    def report(self, work: Work, state: State) -> Report:
+        x, y = work.undo(state.v, state.y)
         return Report(x, y, state.gap + state.artificial, {"artificial": state.artificial})
 
 
 def _directions(
-    work: SegmentedWork, state: State, v: Array, D: Array, imbalance: Array
+    work: Work, state: State, c: Array, D: Array, imbalance: Array
 ) -> tuple[Move, Move]:
-    """The segments' move that lowers the cost, and the shortest one that meets the rows."""
-    rows, costs, xp = work.rows, work.segments.costs, work.rows.backend.xp
-    # Equations 2.1 and 2.2: one weight and one cost for all of a column's segments.
-    weights = xp.sum(D**2, axis=0) + HAIR**2
-    shares = D**2 / weights
-    c = xp.sum(shares * costs, axis=0)
-    equations = Elimination.of(
-        rows, state.gap / weights, rows.sizes(v, state.y, c[: rows.n], state.gap)
-    )
-    lowering = equations.solve(rows.prices(state.y) - c, xp.zeros_like(imbalance))
-    repairing = equations.solve(xp.zeros_like(v), imbalance)
-    within_columns = D**2 * (c - costs) / state.gap
-    return Move(shares * lowering.v + within_columns, lowering.y), Move(
-        shares * repairing.v, repairing.y
-    )
+    """The move that lowers the cost, and the shortest one that meets the rows."""
+    xp, sizes = work.backend.xp, work.sizes(state.v, state.y, c[: work.n], state.gap)
+    equations = Elimination.of(work, state.gap / (D**2 + HAIR**2), sizes)
+    lowering = equations.solve(work.prices(state.y) - c, xp.zeros_like(imbalance))
+    return lowering, equations.solve(xp.zeros_like(c), imbalance)

@@ -7,13 +7,13 @@ import numpy as np
 from gramian import inputs
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
-from gramian.objectives.base import Function, Objective
+from gramian.objectives.base import Function, OnOrthant
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Diagonal, Hessian, Structure
 from gramian_backend import Array, Backend, static, tree
 
 
-class Entropy(Objective):
+class Entropy(OnOrthant):
     """cᵀx + weight·Σ xⱼ log(xⱼ/priorⱼ), for x ≥ 0. Minimising it maximises entropy.
 
     Parameters
@@ -60,13 +60,7 @@ class Entropy(Objective):
                 "maximize: Entropy is Σ x log x, the negative of entropy, so minimising it "
                 "already maximises entropy. Drop maximize=True."
             )
-        high = bounds[1]
-        if (high < 0).any():
-            j = int(np.argmax(high < 0))
-            raise InputError(f"bounds: high[{j}] is {high[j]}, but Entropy needs x ≥ 0.")
-
-    def domain(self, bounds: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
-        return np.maximum(bounds[0], 0.0), bounds[1]
+        super().check(bounds, maximize)
 
     def load(self, box: Box, order: int) -> Function:
         backend = box.backend

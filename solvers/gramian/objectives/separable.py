@@ -1,9 +1,14 @@
 """Σ f(x)ⱼ, where term j depends on xⱼ alone."""
 
+import contextlib
+import sys
+
+from gramian.errors import InputError
 from gramian.objectives.base import Function
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Diagonal, Hessian, Structure
-from gramian.objectives.user_function import LoadedUserFunction, Shape, UserObjective
+from gramian.objectives.separable_values import SeparableValues, check_separable
+from gramian.objectives.user_function import LoadedUserFunction, Shape, UserFunction, UserObjective
 from gramian_backend import Array, tree
 
 
@@ -14,7 +19,8 @@ class Separable(UserObjective):
     ----------
     f
         Returns the n terms, of which the j-th depends on xⱼ alone. Without `grad` it must be
-        written with `jax.numpy`. It is evaluated strictly inside the bounds.
+        written with `jax.numpy`, except for `mesa` and `spla`: they need only its values, and allow
+        kinks. It is evaluated strictly inside the bounds.
     grad, hess
         Return the n first and the n second derivatives. With `grad`, all three functions get the
         backend's arrays, and a missing `hess` comes from differences of `grad`.
@@ -31,8 +37,21 @@ class Separable(UserObjective):
         return (n,), (n,)
 
     def load(self, box: Box, order: int) -> Function:
-        terms = None if order == 2 else self.plain_values(box)
-        return SeparableFunction(*self.derivatives(box, order), terms, box, box.backend)
+        backend, terms = box.backend, None if order == 2 else self._terms(box)
+        if terms is not None:
+            check_separable(terms, box)
+            if order == 0:
+                return SeparableValues(terms, backend.asarray(1.0), box, backend)
+        return SeparableFunction(*self.derivatives(box, order), terms, box, backend)
+
+    def _terms(self, box: Box) -> UserFunction:
+        """f through JAX if it is written for JAX, and otherwise as it is."""
+        if self.grad is None and "jax" in sys.modules:
+            from gramian_backend import autodiff
+
+            with contextlib.suppress(InputError):
+                return self.traced(autodiff.values, box)
+        return self.plain_values(box)
 
 
 @tree

@@ -1,0 +1,1 @@
+"""The piecewise-linear subproblem that MESA, SPLA and Feijoo–Meyer share."""
