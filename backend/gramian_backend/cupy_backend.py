@@ -103,7 +103,7 @@ class CupyBackend(GenericBackend):
         return CusolverCholesky(lower.T, cupy.isfinite(lower.diagonal()).all())
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
-        totals = cupy.zeros(count)
+        totals = cupy.zeros((count, *values.shape[1:]))
         cupy.add.at(totals, segments, values)  # Unlike bincount, it does not wait for the device.
         return totals
 

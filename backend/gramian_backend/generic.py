@@ -17,7 +17,7 @@ from array_api_compat import (
     is_torch_array,
 )
 
-from gramian_backend.protocol import Array, Backend, Cholesky, Matrix
+from gramian_backend.protocol import Array, Backend, Cholesky, CholeskyStack, Matrix
 from gramian_backend.trees import static, tree
 
 if TYPE_CHECKING:
@@ -70,6 +70,10 @@ class DenseMatrix:
         data *= rows[:, None]
         return replace(self, data=data)
 
+    def pooled(self, weights: Array, segments: Array, count: int) -> Self:
+        rows = self.data * weights[:, None]
+        return replace(self, data=self.backend.segment_sum(rows, segments, count))
+
     def absolute(self) -> Self:
         return self._absolute
 
@@ -99,6 +103,17 @@ class InverseCholesky:
 
     def whiten(self, rows: Array) -> Array:
         return rows @ self.inverse.T
+
+
+@tree
+class InverseStack:
+    """A `CholeskyStack` held as each L⁻¹, so that a solve is two batched products."""
+
+    inverses: Array
+
+    def solve(self, rhs: Array) -> Array:
+        halfway = (self.inverses @ rhs[:, :, None])[:, :, 0]
+        return (halfway[:, None, :] @ self.inverses)[:, 0, :]
 
 
 @dataclass(frozen=True)
@@ -161,9 +176,22 @@ class GenericBackend:
             return InverseCholesky(identity, xp.asarray(False, device=self.device))
         return InverseCholesky(inverse, xp.all(xp.isfinite(inverse)))
 
+    def cholesky_stack(self, matrices: Array) -> CholeskyStack:
+        xp = self.xp
+        scale = 1 / xp.sqrt(xp.linalg.diagonal(matrices))
+        rows, columns = scale[:, :, None], scale[:, None, :]
+        try:
+            return InverseStack(
+                xp.linalg.inv(xp.linalg.cholesky(rows * matrices * columns)) * columns
+            )
+        except Exception:  # As for one matrix: a system that is not finite gets nonsense.
+            return InverseStack(matrices * xp.nan)
+
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
         xp = self.xp
         members = xp.arange(count, dtype=segments.dtype, device=self.device)[:, None] == segments
+        if values.ndim > 1:
+            return xp.astype(members, xp.float64) @ values
         return xp.sum(xp.where(members, values, 0.0), axis=1)
 
     def compile(self, function: Callable[P, T]) -> Callable[P, T]:

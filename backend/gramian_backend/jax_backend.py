@@ -11,7 +11,7 @@ import numpy as np
 from gramian_backend.generic import DenseMatrix, GenericBackend, to_numpy
 from gramian_backend.host_call import HostCall, raise_pending
 from gramian_backend.jax_import import jax, jnp
-from gramian_backend.protocol import Array, Cholesky, Matrix
+from gramian_backend.protocol import Array, Cholesky, CholeskyStack, Matrix
 from gramian_backend.tracing import Traced, trace
 from gramian_backend.trees import tree
 
@@ -69,6 +69,16 @@ class XlaCholesky:
         return jax.scipy.linalg.solve_triangular(self.upper.T, rows.T, lower=True).T
 
 
+@tree
+class XlaStack:
+    """A `CholeskyStack`, with each factor held as in `XlaCholesky`."""
+
+    uppers: Array
+
+    def solve(self, rhs: Array) -> Array:
+        return jax.scipy.linalg.cho_solve((self.uppers.mT, True), rhs[:, :, None])[:, :, 0]
+
+
 @dataclass(frozen=True)
 class JaxBackend(GenericBackend):
     """The backend whose arrays may be tracers."""
@@ -99,6 +109,9 @@ class JaxBackend(GenericBackend):
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
         lower = jax.lax.linalg.cholesky(matrix + jnp.diag(shift), symmetrize_input=False)
         return XlaCholesky(lower.T, jnp.all(jnp.isfinite(jnp.diagonal(lower))))
+
+    def cholesky_stack(self, matrices: Array) -> CholeskyStack:
+        return XlaStack(jax.lax.linalg.cholesky(matrices, symmetrize_input=False).mT)
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
         return jax.ops.segment_sum(values, segments, num_segments=count)

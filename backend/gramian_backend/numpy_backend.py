@@ -71,6 +71,11 @@ def _gemv(matrix: Array, vector: Array) -> Array:
     return blas.dgemv(1.0, matrix.T, vector, trans=1)
 
 
+def _pooling(weights: Array, segments: Array, count: int) -> Any:
+    places = segments, np.arange(segments.size)
+    return scipy.sparse.csr_array((weights, places), shape=(count, segments.size))
+
+
 @dataclass(frozen=True, eq=False)
 class SparseMatrix:
     """A `Matrix` held as a SciPy CSR array."""
@@ -106,6 +111,9 @@ class SparseMatrix:
         A = self.data
         entries = A.data * columns[A.indices] * np.repeat(rows, np.diff(A.indptr))
         return type(self)(scipy.sparse.csr_array((entries, A.indices, A.indptr), shape=A.shape))
+
+    def pooled(self, weights: Array, segments: Array, count: int) -> Self:
+        return type(self)(_pooling(weights, segments, count) @ self.data)
 
     def absolute(self) -> Self:
         return self._absolute
@@ -171,4 +179,6 @@ class NumpyBackend(GenericBackend):
         return LapackCholesky(lower, np.isfinite(lower.diagonal()).all() & (info == 0))
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
+        if values.ndim > 1:
+            return _pooling(np.ones(segments.size), segments, count) @ values
         return np.bincount(segments, weights=values, minlength=count)

@@ -53,6 +53,9 @@ class Matrix(Protocol):
     def scaled(self, rows: Array, columns: Array) -> Self:
         """diag(rows)·A·diag(columns)."""
 
+    def pooled(self, weights: Array, segments: Array, count: int) -> Self:
+        """Row k of the result sums the weighted rows whose integer segment is k."""
+
     def absolute(self) -> Self:
         """The magnitudes of the entries. Asking again costs nothing."""
 
@@ -74,6 +77,13 @@ class Cholesky(Protocol):
 
     def whiten(self, rows: Array) -> Array:
         """rows·L⁻ᵀ, for a matrix: its Gram product is rows·(L Lᵀ)⁻¹·rowsᵀ."""
+
+
+class CholeskyStack(Protocol):
+    """The factors of a stack of matrices."""
+
+    def solve(self, rhs: Array) -> Array:
+        """Row k of the result is the k-th matrix's inverse times row k of `rhs`."""
 
 
 @runtime_checkable
@@ -117,8 +127,11 @@ class Backend(Protocol):
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
         """Factor matrix + diag(shift) from its lower triangle, leaving `matrix` as it is."""
 
+    def cholesky_stack(self, matrices: Array) -> CholeskyStack:
+        """Factor symmetric matrices along the first axis. All must be positive definite."""
+
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
-        """Entry k of the result sums the values whose integer segment is k."""
+        """Entry k of the result sums the entries, or the rows, whose integer segment is k."""
 
     def compile(self, function: Callable[P, T]) -> Callable[P, T]:
         """A pure function of trees, compiled once for each shape where the backend compiles."""

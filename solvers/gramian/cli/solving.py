@@ -1,14 +1,12 @@
 """`gramian solve`."""
 
-import os
-import sys
-from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from gramian.cli.objective_file import ObjectiveFile
-from gramian.cli.progress import LoggedProgress, Progress
-from gramian.cli.streams import is_terminal, stdout_to_stderr, write_out
+from gramian.cli.preliminaries import check_apart, showing_progress, start_backend
+from gramian.cli.progress import Progress
+from gramian.cli.streams import stdout_to_stderr, write_out
 from gramian.cli.summary import describe_model, summarise
 from gramian.errors import InputError
 from gramian.formats import read
@@ -17,7 +15,6 @@ from gramian.inputs import quoted
 from gramian.problem import Problem
 from gramian.result import Interrupted, Result
 from gramian.solve import solve
-from gramian_backend import BACKEND_NAMES, get_backend
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,10 +39,9 @@ def solve_model(request: SolveRequest) -> bool:
     """Solve, save and report. Returns whether the answer is optimal."""
     source = None if request.objective is None else ObjectiveFile.parse(request.objective)
     if request.output is not None:
-        _check_output(
-            request.output, model=request.model, objective=source.path if source else None
-        )
-    with stdout_to_stderr(), _progress(request.quiet) as progress:
+        check_apart(request.output, model=request.model, objective=source.path if source else None)
+        check_solution_path(request.output)
+    with stdout_to_stderr(), showing_progress(request.quiet) as progress:
         problem, result = _read_and_solve(request, source, progress)
     saved_to = None
     try:
@@ -61,24 +57,12 @@ def solve_model(request: SolveRequest) -> bool:
     return result.success
 
 
-def _progress(quiet: bool) -> AbstractContextManager[Progress]:
-    if quiet or not is_terminal(sys.stderr):
-        return nullcontext(Progress() if quiet else LoggedProgress())
-    # Rich adds a tenth to the start-up time, and only a terminal needs it.
-    from gramian.cli.live import live_progress
-
-    return live_progress()
-
-
 def _read_and_solve(
     request: SolveRequest, source: ObjectiveFile | None, progress: Progress
 ) -> tuple[Problem, Result]:
     # The model may take long to read, so whatever can fail without it comes first.
     options = dict(map(parse_option, request.options))
-    backend = request.backend or os.environ.get("GRAMIAN_BACKEND")
-    if backend in BACKEND_NAMES:
-        progress.begin(f"Starting {backend}")
-        get_backend(backend)
+    start_backend(request.backend, progress)
     with ExitStack() as stack:
         if source:
             progress.begin(f"Loading {source.path}")
@@ -112,13 +96,3 @@ def parse_option(text: str) -> tuple[str, bool | int | float | str]:
         with suppress(ValueError):
             return key, number(value)
     return key, {"true": True, "false": False}.get(value.lower(), value)
-
-
-def _check_output(output: str, **inputs: str | None) -> None:
-    for role, path in inputs.items():
-        with suppress(OSError):  # Then one of the two is missing, and they are not the same.
-            if path and Path(output).samefile(path):
-                raise InputError(
-                    f"Cannot write {output}: it is the {role} file. Choose another path."
-                )
-    check_solution_path(output)

@@ -1,5 +1,7 @@
 """A result in a few lines, for a person to read."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import scipy.sparse
 from rich.cells import cell_len
@@ -7,6 +9,9 @@ from rich.cells import cell_len
 from gramian.cli.streams import coloured, one_line
 from gramian.problem import Problem
 from gramian.result import Result, Status
+
+if TYPE_CHECKING:
+    from gramian.traffic import Assignment
 
 # With the lines above them, this many fit a window of 24 lines.
 VALUES_SHOWN = 12
@@ -25,22 +30,31 @@ def summarise(model: str, problem: Problem, result: Result, saved_to: str | None
             f"{result.fun:.10g} ({sense if result.success else 'not proved optimal'})"
         )
         facts["accuracy"] = f"gap {result.gap:.1e}, residual {result.residual:.1e}"
-    facts["work"] = (
-        f"{_counted(result.nit, 'iteration')} of {result.method} on {result.backend}, "
-        f"{result.seconds:.2f} s"
-    )
+    facts["work"] = describe_work(result)
     if saved_to is not None:
         facts["written to"] = saved_to
 
-    status = coloured(result.status, "green" if result.success else "yellow")
-    lines = [f"{status}: {one_line(result.message)}", ""]
-    lines += [f"  {label:<12}{one_line(fact)}" for label, fact in facts.items()]
+    lines = headline(result, facts)
     if has_point:
         lines += ["", *_values(problem, result)]
         if problem.n > VALUES_SHOWN:
             hint = "" if saved_to else " To see them all, use --output FILE.csv."
             lines.append(f"  These are the {VALUES_SHOWN} largest of {problem.n:,} values.{hint}")
     return "\n".join(lines) + "\n"
+
+
+def headline(result: "Result | Assignment", facts: dict[str, str]) -> list[str]:
+    """The status with its message, and below them the facts."""
+    status = coloured(result.status, "green" if result.success else "yellow")
+    lines = [f"{status}: {one_line(result.message)}", ""]
+    return lines + [f"  {label:<12}{one_line(fact)}" for label, fact in facts.items()]
+
+
+def describe_work(result: "Result | Assignment") -> str:
+    return (
+        f"{_counted(result.nit, 'iteration')} of {result.method} on {result.backend}, "
+        f"{result.seconds:.2f} s"
+    )
 
 
 def describe_model(model: str, problem: Problem) -> str:

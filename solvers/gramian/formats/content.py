@@ -111,12 +111,12 @@ def check_expansion(packed: int, unpacked: int, path: str) -> None:
         )
 
 
-def as_text(content: bytes, path: str) -> str:
+def as_text(content: bytes, path: str, expected: str = "an MPS, QPS or .npz model") -> str:
     """The text that `content` encodes, with every line ended by a line feed."""
     # Old tools pad a file with zeros, or end it with Ctrl-Z.
     text = _decode(content, path).lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text or content.startswith(bytes(4)):
-        raise FormatError("this is binary data, not text. Give an MPS, QPS or .npz model.", path)
+        raise FormatError(f"this is binary data, not text. Give {expected}.", path)
     if not text or text.isspace():
         raise FormatError("the file is empty. Check the step that wrote it.", path)
     if "\r" in text:

@@ -4,15 +4,16 @@ import errno
 import os
 import secrets
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, TypeAlias, TypeVar
 
 from gramian.errors import InputError
 from gramian.inputs import quoted
 
 FilePath: TypeAlias = str | os.PathLike[str]
+T = TypeVar("T")
 
 # As `open` would make a file: the umask takes away from this.
 NEW_FILE_MODE = 0o666
@@ -64,6 +65,18 @@ def as_path(path: object) -> str:
     if not name or "\0" in name:
         raise InputError(f"path: {quoted(name)} is not the name of a file.")
     return name
+
+
+def by_extension(path: FilePath, kind: str, formats: Mapping[str, T]) -> T:
+    """What goes with the extension of a file that is to be written."""
+    name = as_path(path)
+    if (extension := Path(name).suffix.lower()) not in formats:
+        *others, last = formats
+        raise InputError(
+            f"Cannot write {name}: its extension names no {kind} format. "
+            f"End it with {', '.join(others)} or {last}."
+        )
+    return formats[extension]
 
 
 @contextmanager

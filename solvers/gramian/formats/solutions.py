@@ -10,11 +10,9 @@ import io
 import json
 import math
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from gramian.errors import InputError
-from gramian.formats.files import FilePath, as_path, check_writable, replacing
+from gramian.formats.files import FilePath, by_extension, check_writable, replacing
 from gramian.inputs import quoted
 from gramian.problem import Problem
 from gramian.result import Result
@@ -50,8 +48,8 @@ def check_solution_path(path: FilePath) -> None:
     check_writable(path)
 
 
-def result_as_json(result: Result) -> str:
-    """One line with every field of the result, `success` included."""
+def result_as_json(result: Any) -> str:
+    """One line with every public field of a `Result` or an `Assignment`, `success` included."""
     fields = {"status": result.status, "success": result.success, **_fields(result)}
     return _json(fields) + "\n"
 
@@ -62,14 +60,7 @@ def plain_name(name: str) -> str:
 
 
 def _layout_for(path: FilePath) -> Callable[[Problem, Result], str]:
-    name = as_path(path)
-    layout = {".csv": _as_csv, ".json": _as_json}.get(Path(name).suffix.lower())
-    if layout is None:
-        raise InputError(
-            f"Cannot write {name}: its extension names no solution format. "
-            "End it with .csv or .json."
-        )
-    return layout
+    return by_extension(path, "solution", {".csv": _as_csv, ".json": _as_json})
 
 
 def _as_csv(problem: Problem, result: Result) -> str:

@@ -1,0 +1,112 @@
+"""From a network file and a trip table to a `Network`, holding each against the other."""
+
+from typing import Any
+
+import numpy as np
+
+from gramian.formats import tntp
+from gramian.formats.files import FilePath
+from gramian.inputs import Vector
+from gramian.traffic.graph import sums
+from gramian.traffic.network import Indices, LinkError, Network
+
+ZONES = "NUMBER OF ZONES"
+WEIGHTS = {"toll_weight": "TOLL FACTOR", "distance_weight": "DISTANCE FACTOR"}
+# The demand is a dense matrix, which takes 512 MiB at this size.
+MOST_ZONES = 8192
+
+
+def read(net: FilePath, trips: FilePath) -> Network:
+    """The network in a pair of TNTP files, compressed or not, in any common encoding.
+
+    Parameters
+    ----------
+    net
+        The links.
+    trips
+        The trip table.
+
+    Returns
+    -------
+    Network
+        With its links in the file's order. A `<TOLL FACTOR>` or `<DISTANCE FACTOR>` in a header
+        becomes its weight; the trip table's comes first.
+
+    Raises
+    ------
+    FormatError
+        With the file, the line and the cause.
+    """
+    links, table = tntp.read_links(net), tntp.read_trips(trips)
+    zones = _zones(links, table)
+    figures: dict[str, Any] = {**links.columns, **_weights(links), **_weights(table)}
+    try:
+        return Network(
+            **figures,
+            demand=_demand(table, zones),
+            zones=zones,
+            first_thru_node=links.document.whole_tag("FIRST THRU NODE") or 0,
+        )
+    except LinkError as error:
+        raise links.document.error(f"{error.name} {error.cause}", links.lines[error.link]) from None
+
+
+def _weights(file: tntp.LinkFile | tntp.TripFile) -> dict[str, float]:
+    weights = {}
+    for name, tag in WEIGHTS.items():
+        if (weight := file.document.real_tag(tag)) is not None:
+            if weight < 0:
+                raise file.document.tag_error(tag, "a weight cannot be negative.")
+            weights[name] = weight
+    return weights
+
+
+def _zones(links: tntp.LinkFile, table: tntp.TripFile) -> Indices:
+    """The nodes from 1 up; or the nodes that the trips name, if there are just as many of those."""
+    nodes = np.union1d(links.columns["tail"], links.columns["head"])
+    named = np.union1d(np.array(list(table.headings), dtype=np.int64), table.destinations)
+    count = _zone_count(links, table, nodes)
+    if count in (None, named.size) and np.isin(named, nodes).all():
+        zones = named
+    else:
+        zones = np.intersect1d(named, nodes) if count is None else np.arange(1, count + 1)
+    if (unknown := np.setdiff1d(named, zones)).size:
+        zone = int(unknown[0])
+        line = table.headings.get(zone) or int(table.lines[table.destinations == zone][0])
+        reason = "no link has that node" if count is None else f"<{ZONES}> is {count}"
+        cause = f"zone {zone} is unknown: {reason}. Correct the entry, or the network."
+        raise table.document.error(cause, line)
+    if zones.size > MOST_ZONES:
+        raise table.document.error(f"there are {zones.size} zones, and the limit is {MOST_ZONES}.")
+    return zones
+
+
+def _zone_count(links: tntp.LinkFile, table: tntp.TripFile, nodes: Indices) -> int | None:
+    in_net, in_trips = (file.document.whole_tag(ZONES) for file in (links, table))
+    if in_net is not None and in_trips not in (None, in_net):
+        raise table.document.tag_error(
+            ZONES, f"it is {in_net} in {links.document.path}. Do the two files belong together?"
+        )
+    document, count = (table.document, in_trips) if in_net is None else (links.document, in_net)
+    most = max(int(nodes[-1]), links.document.whole_tag("NUMBER OF NODES") or 0)
+    if count is not None and count > most:
+        raise document.tag_error(ZONES, f"the nodes end at {most}, and each zone is a node.")
+    if count is not None and count > MOST_ZONES:
+        raise document.tag_error(ZONES, f"the limit is {MOST_ZONES}.")
+    return count
+
+
+def _demand(table: tntp.TripFile, zones: Indices) -> Vector:
+    rows, columns = (np.searchsorted(zones, ends) for ends in (table.origins, table.destinations))
+    cells = rows * zones.size + columns
+    # An entry may be meant to add to an earlier one or to replace it. Only a total can tell.
+    if not tntp.check_total(table):
+        order = np.argsort(cells, kind="stable")
+        if (repeats := order[1:][np.diff(cells[order]) == 0]).size:
+            k = repeats.min()
+            raise table.document.error(
+                f"the demand from zone {table.origins[k]} to zone {table.destinations[k]} is given "
+                "twice. Keep one entry.",
+                int(table.lines[k]),
+            )
+    return sums(cells, table.trips, zones.size**2).reshape(zones.size, zones.size)
