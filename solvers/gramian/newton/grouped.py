@@ -17,10 +17,10 @@ def factor_grouped(system: RowGram, H: Grouped, p: Array, q: Array) -> Factor:
     weights = 1 / (H.own**2 + p)
     drift = H.own * H.shared * weights
     group_weights = 1 / (H.rigidity + groups.total(H.shared**2 * p * weights) + HAIR)
-    if groups.count <= max(A.shape[0], 1) or not A.shape[0]:
-        columns = backend.matrix(backend.map(A.matvec, groups.rows(drift))).transposed()
+    if groups.count == 1:
+        columns = backend.matrix(A.matvec(drift)[:, None])
     else:
-        columns = backend.matrix(backend.map(lambda row: groups.total(row * drift), A.dense()))
+        columns = A.transposed().pooled(drift, groups.numbers, groups.count).transposed()
 
     def solve_columns(r: Array) -> Array:
         return weights * r + drift * groups.spread(group_weights * groups.total(drift * r))

@@ -1,12 +1,13 @@
 """What a cycle finds, and how its subproblems are solved."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol, Self
 
 from gramian.driver import Halt, Iterate, Start, Stop, Subproblems
 from gramian.methods.primal_dual import PrimalDual
 from gramian.model import Model
-from gramian.verify import Mixture
+from gramian.verify import Mixture, largest
 from gramian_backend import Array
 
 # Subproblems are solved to this share of tol. Their values are reported as bounds, so never
@@ -17,6 +18,9 @@ LOOSEST, TIGHTEST = 1e-9, 1e-13
 USABLE = 1e-6
 # and is given up once so many iterations have not halved it.
 IDLE_ITERATIONS = 8
+# Where the rows leave no interior, the multipliers are unbounded, and each warm start pushes them
+# further out until they have no digits left. They may grow to this many times their cold size.
+DRIFT = 30.0
 
 
 class Cycle(NamedTuple):
@@ -68,9 +72,20 @@ def attempt(
     return run.best if run.stop is Stop.PROVED else best
 
 
-def solve_master(inner: Subproblems, lp: Model, warm: Start | None) -> Iterate:
-    """A master has a solution unless the problem has none, which is for others to prove."""
-    solution = attempt(inner, lp, warm) or (warm and attempt(inner, lp))
-    if not solution:
-        raise Halt(Stop.STALLED)
-    return solution
+@dataclass(frozen=True)
+class Restart:
+    """Solves each master from the last one's solution."""
+
+    y: Array | None = None
+    ceiling: float = math.inf
+    """Multipliers above this have drifted, and the next start is cold."""
+
+    def solve(self, inner: Subproblems, lp: Model, x: Array | None) -> tuple["Restart", Iterate]:
+        """A master has a solution unless the problem has none, which is for others to prove."""
+        warm = None if x is None or self.y is None else attempt(inner, lp, Start(x, self.y))
+        solution = warm or attempt(inner, lp)
+        if solution is None:
+            raise Halt(Stop.STALLED)
+        size = float(largest(lp.backend, abs(solution.point.y)))
+        ceiling = self.ceiling if warm else DRIFT * size
+        return Restart(solution.point.y if size <= ceiling else None, ceiling), solution

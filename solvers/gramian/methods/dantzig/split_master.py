@@ -5,11 +5,12 @@ size, and costs λ·term(u). Each term is priced on its own, in closed form, so 
 the variables at once, and the number of cycles hardly depends on n.
 """
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field
 from typing import ClassVar, Self, cast
 
 from gramian.driver import Start, Subproblems
-from gramian.methods.dantzig.cycle import Cycle, solve_master
+from gramian.methods.dantzig.cycle import Cycle, Restart
 from gramian.methods.dantzig.split_matrix import SplitMatrix
 from gramian.model import Model
 from gramian.objectives.box import Box
@@ -24,6 +25,8 @@ ENDS = (0.0, 1.0, -1.0)
 # The other first columns, as multiples of an even share. A new column replaces the least useful,
 # so the master keeps one shape, and JAX compiles it once.
 SEEDS = (0.25, 0.5, 1.0, 2.0, 4.0, -0.5, -1.0, -2.0, -4.0)
+# If the profit grows by this factor, a replaced column was needed after all. The slots then double.
+SETBACK, MOST_SLOTS = 4.0, 96
 # Columns this near to each side of a start's shares fix the multipliers to about its square.
 NEARBY = 1e-4
 # Shares that differ by less than this are one column: between them, a term is straight to rounding.
@@ -35,9 +38,12 @@ class SplitMaster:
     model: Model
     shares: Array
     """K×n."""
-    warm: Start | None = None
+    variables: Array | None = None
+    """Those of the last master, with no weight on the new columns."""
+    restart: Restart = field(default_factory=Restart)
+    profit: float = math.inf
 
-    patience: ClassVar[int] = 10
+    patience: ClassVar[int] = 15
 
     @classmethod
     def of(cls, model: Model, start: Start | None) -> "SplitMaster":
@@ -46,10 +52,12 @@ class SplitMaster:
     def cycle(self, inner: Subproblems) -> tuple[Self, Cycle]:
         backend = self.model.backend
         lp = backend.compile(_master_lp)(self.model, self.shares)
-        solution = solve_master(inner, lp, self.warm)
-        x, y, profit, shares, warm = backend.compile(_priced)(lp, solution.point)
+        restart, solution = self.restart.solve(inner, lp, self.variables)
+        x, y, profit, shares, variables = backend.compile(_priced)(lp, solution.point)
         cycle = Cycle(x, y, solution.figures.fun, solution.figures.bound, float(profit))
-        return replace(self, shares=shares, warm=warm), cycle
+        if cycle.profit > SETBACK * self.profit and shares.shape[0] < MOST_SLOTS:
+            return type(self)(self.model, backend.xp.concat([shares, shares])), cycle
+        return type(self)(self.model, shares, variables, restart, cycle.profit), cycle
 
 
 def _allowed(model: Model, shares: Array) -> Array:
@@ -92,8 +100,8 @@ def _master_lp(model: Model, shares: Array) -> Model:
     )
 
 
-def _priced(lp: Model, solution: Point) -> tuple[Array, Array, Array, Array, Start]:
-    """x, y, the profit, the shares with the new columns among them, and the next start."""
+def _priced(lp: Model, solution: Point) -> tuple[Array, Array, Array, Array, Array]:
+    """x, y, the profit, the shares with the new columns among them, and x, t and λ for them."""
     M = cast(SplitMatrix, lp.A)
     model, xp, f = M.model, lp.backend.xp, cast(SplitFunction, M.model.f)
     (x, t, weights), (y, gains, _) = M.by_columns(solution.x), M.by_rows(solution.y)
@@ -104,7 +112,7 @@ def _priced(lp: Model, solution: Point) -> tuple[Array, Array, Array, Array, Sta
         slot = _least_useful(model, shares, losses, present)
         shares = xp.where(slot, _allowed(model, new), shares)
         losses, weights = xp.where(slot, -xp.inf, losses), xp.where(slot, 0.0, weights)
-    return x, y, profit, shares, Start(M.joined(x, t, weights), solution.y)
+    return x, y, profit, shares, M.joined(x, t, weights)
 
 
 def _least_useful(model: Model, shares: Array, losses: Array, present: Array) -> Array:

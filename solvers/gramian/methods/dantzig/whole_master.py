@@ -1,11 +1,11 @@
 """The paper's master, whose columns are whole points of the cone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from gramian.driver import Start, Subproblems
 from gramian.methods.dantzig.columns import Columns, axes
-from gramian.methods.dantzig.cycle import Cycle, solve_master
+from gramian.methods.dantzig.cycle import Cycle, Restart
 from gramian.methods.dantzig.pricing import Autodiff, ClosedForm, normalised
 from gramian.model import Model
 from gramian.objectives.split import SplitFunction
@@ -22,7 +22,7 @@ class WholeMaster:
     columns: Columns
     pricing: ClosedForm | Autodiff
     literal: bool
-    multipliers: Array | None = None
+    restart: Restart = field(default_factory=Restart)
 
     @classmethod
     def of(
@@ -44,8 +44,7 @@ class WholeMaster:
 
     def cycle(self, inner: Subproblems) -> tuple[Self, Cycle]:
         columns, table, model = self.columns, self.columns.table, self.columns.model
-        warm = None if self.multipliers is None else Start(table.weights, self.multipliers)
-        solution = solve_master(inner, columns.master_lp(), warm)
+        restart, solution = self.restart.solve(inner, columns.master_lp(), table.weights)
         weights, multipliers, m = solution.point.x, solution.point.y, model.A.shape[0]
         x, y = model.backend.matrix(table.points).rmatvec(weights), multipliers[:m]
         prices = model.A.rmatvec(y)
@@ -58,4 +57,4 @@ class WholeMaster:
             columns = columns.extended(normalised(model, x))
         pricing, (columns, profit, touch) = self.pricing.price(inner, columns, prices, x)
         cycle = Cycle(x, y, solution.figures.fun, solution.figures.bound, profit, touch)
-        return replace(self, columns=columns, pricing=pricing, multipliers=multipliers), cycle
+        return replace(self, columns=columns, pricing=pricing, restart=restart), cycle
