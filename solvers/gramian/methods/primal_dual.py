@@ -7,7 +7,8 @@ predictor, a corrector and some centrality correctors.
 After Mehrotra, "On the Implementation of a Primal-Dual Interior Point Method", and Gondzio,
 "Multiple Centrality Corrections in a Primal-Dual Method for Linear Programming". Those papers treat
 LPs. For an objective that is not quadratic, μ waits for the gradient to catch up, a corrector that
-points uphill is dropped, a line search guards the step, and a deep cut damps the next one.
+points uphill is dropped, a line search guards the step, and a deep cut damps the next one. A `Norm`
+needs none of that: see `norm_ball`.
 """
 
 from typing import ClassVar, NamedTuple
@@ -20,7 +21,7 @@ from gramian.methods.correctors import Newton, Plan
 from gramian.methods.elimination import Elimination
 from gramian.methods.line_search import Evaluated, backtrack
 from gramian.methods.linearisation import Linearisation
-from gramian.methods.norm_cone import Ball, BallLinearisation, ScaledNorm
+from gramian.methods.norm_ball import Ball, BallLinearisation, ScaledNorm
 from gramian.methods.work import Sizes, Work
 from gramian.model import Model
 from gramian.objectives import Objective, convexity
@@ -85,6 +86,7 @@ class PrimalDual:
         at = Evaluated(*work.model.f.evaluate(point.v[: work.n]))
         ball, zero = None, model.backend.xp.zeros_like(at.value)
         if norm := ScaledNorm.of(work):
+            # The model is scaled, so one stands in for μ where there are no bounds.
             ball = norm.centred(point.v[: work.n], work.bounds.mean(point.products) + 1)
             at = at._replace(gradient=norm.gradient(ball))
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
@@ -140,6 +142,7 @@ class PrimalDual:
 
         step = xp.minimum(*_within_bounds(newton, direction, FUNCTION_REACH))
         point, ball = newton.parted(newton.point.moved(direction, step, step))
+        ball = norm.tamed(point.v[: work.n], ball)
         at = state.at._replace(gradient=norm.gradient(ball))
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
         return state._replace(

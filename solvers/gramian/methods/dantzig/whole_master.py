@@ -30,7 +30,7 @@ class WholeMaster:
     ) -> "WholeMaster":
         f, xp = model.f, model.backend.xp
         wanted, known = xp.isfinite(feasible), [feasible]
-        if literal and isinstance(f, SplitFunction):
+        if literal and isinstance(f, SplitFunction) and xp.any(feasible != 0):
             basic = abs(feasible) >= NONBASIC * xp.max(abs(feasible))
             wanted, known = basic | ~f.groups.members, []
         known += [] if start is None else [start.x]

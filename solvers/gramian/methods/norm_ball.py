@@ -8,8 +8,6 @@ dual variables, and the ball is one more bound, with a slack z and a multiplier 
 Away from the kink, z falls to zero and t is the norm. At the kink t falls to zero, and g is the
 subgradient. These equations are smooth in both cases, so no line search is needed. Eliminating t, z
 and g leaves a Hessian that is diagonal plus rank one.
-
-After Andersen, Christiansen, Conn and Overton's primal–dual method for a sum of Euclidean norms.
 """
 
 from dataclasses import dataclass, replace
@@ -56,9 +54,13 @@ class ScaledNorm:
         return self.c + self.scale * ball.g
 
     def centred(self, x: Array, mu: Array) -> Ball:
-        xp, xi = self.norm.backend.xp, self.shift + self.scale * x
-        t = mu + xp.sqrt(mu**2 + xp.sum(xi * xi))
-        return Ball(xi / t, t, mu / t)
+        """The solution of the three equations."""
+        t = mu + self.norm.backend.xp.hypot(mu, self._length(x))
+        return Ball((self.shift + self.scale * x) / t, t, mu / t)
+
+    def tamed(self, x: Array, ball: Ball) -> Ball:
+        """The ball, with t raised to ‖ξ‖. Below that, the next g would be thrown far outside."""
+        return ball._replace(t=self.norm.backend.xp.maximum(ball.t, self._length(x)))
 
     def residuals(self, x: Array, ball: Ball) -> tuple[Array, Array]:
         g, t, z = ball
@@ -67,6 +69,9 @@ class ScaledNorm:
     def hessian(self, ball: Ball) -> Grouped:
         xp = self.norm.backend.xp
         return Grouped(self.scale / xp.sqrt(ball.t), ball.g, ball.z[None], self.norm.groups)
+
+    def _length(self, x: Array) -> Array:
+        return self.norm.sizes(self.shift + self.scale * x)[0]
 
 
 @dataclass(frozen=True)
