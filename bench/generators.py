@@ -68,22 +68,6 @@ def min_cost_flow(nodes: int, arcs: int, seed: int = 0) -> BoundedLP:
     return BoundedLP(1.0 * costs, A, A @ rng.integers(1, capacity), 1.0 * capacity)
 
 
-def hochbaum_seshadri_lp(m: int, n: int, seed: int = 0) -> BoundedLP:
-    """The first LP of MESA on the problems of Hochbaum and Seshadri's section 6.1, written out.
-
-    Each variable has a convex quartic cost on [0, 1000], which eight equal segments replace. The
-    paper leaves the two highest coefficients open.
-    """
-    rng = np.random.default_rng(seed)
-    A = rng.uniform(-0.5, 0.5, (m, n))
-    b = A @ rng.uniform(0, 5, n)
-    p, q, s = rng.uniform(-3, 3, n), rng.uniform(1, 10, n), rng.uniform(0, 0.1, n)
-    r = rng.uniform(-1, 1, n) * np.sqrt(2 * q * s)
-    x = np.linspace(0, 1000, 9)[:, None]
-    slopes = np.diff(p * x + q * x**2 + r * x**3 + s * x**4, axis=0) / 125
-    return BoundedLP(slopes.ravel(), np.tile(A, 8), b, np.full(8 * n, 125.0))
-
-
 class Quartic(NamedTuple):
     """Minimise Σ p·x + q·x² + r·x³ + s·x⁴ subject to A x = b and 0 ≤ x ≤ 1000."""
 
@@ -104,3 +88,10 @@ def hochbaum_seshadri(m: int, n: int, seed: int = 0) -> Quartic:
     p, q, s = rng.uniform(-3, 3, n), rng.uniform(1, 10, n), rng.uniform(0, 0.1, n)
     r = rng.uniform(-1, 1, n) * np.sqrt(2 * q * s)
     return Quartic(np.array([p, q, r, s]), A, b)
+
+
+def hochbaum_seshadri_lp(m: int, n: int, seed: int = 0) -> BoundedLP:
+    """The first LP of MESA on that problem, written out: eight equal segments for each variable."""
+    drawn = hochbaum_seshadri(m, n, seed)
+    slopes = np.diff(drawn.terms(np.linspace(0, 1000, 9)[:, None]), axis=0) / 125
+    return BoundedLP(slopes.ravel(), np.tile(drawn.A, 8), drawn.b, np.full(8 * n, 125.0))

@@ -5,13 +5,15 @@ and each figure is a mean over four seeds. A solve that misses its goal stops th
 """
 
 import argparse
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 import gramian as gm
+from bench import piecewise
 from bench.generators import fang_tsao, hochbaum_seshadri_lp, min_cost_flow
+from bench.tables import print_table
 
 SEEDS = range(4)
 
@@ -61,13 +63,6 @@ def mean_iterations(problems: Iterable[gm.Problem], method: str, **options: Any)
             raise RuntimeError(f"{method} with {options} on {problem}: {result.message}")
         counts.append(result.nit + result.inner_nit)
     return f"{np.mean(counts):.1f}"
-
-
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-    print()
 
 
 def cs_lpe() -> None:
@@ -122,7 +117,16 @@ def affine() -> None:
     )
 
 
-TABLES: dict[str, Callable[[], None]] = {"cs-lpe": cs_lpe, "karmarkar": karmarkar, "affine": affine}
+TABLES: dict[str, Callable[[], None]] = {
+    "cs-lpe": cs_lpe,
+    "karmarkar": karmarkar,
+    "affine": affine,
+    "mesa-1": piecewise.mesa_table_1,
+    "mesa-2": piecewise.mesa_table_2,
+    "mesa": piecewise.mesa_accuracy,
+    "spla": piecewise.spla,
+    "feijoo-meyer": piecewise.feijoo_meyer,
+}
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,12 +1,16 @@
-"""Primal affine scaling against section 2 of Hochbaum and Seshadri, with and without segments."""
+"""Primal affine scaling against section 2 of Hochbaum and Seshadri, with repeated columns too."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import gramian as gm
 from gramian import model
-from gramian.methods.affine import Affine, SegmentedWork, Segments
-from gramian.methods.work import Work
+from gramian.driver import Limits, drive
+from gramian.methods import Affine, PrimalDual
+from gramian.methods.piecewise.repeated import Repeated
+from gramian.newton import choose_system
 from gramian.objectives.box import Box
 
 M, N, K = 4, 9, 3
@@ -47,33 +51,32 @@ def test_the_literal_form_converges():
     assert result.fun == pytest.approx(gm.solve(problem).fun, rel=1e-6)
 
 
-def segmented_iterates(backend, method, count):
-    rows = Work.of(model.load(gm.Problem(np.zeros(N), A, b), backend), None, literal=True)
-    activities = np.vstack([b, np.zeros((K - 1, M))])
-
-    def joined(columns, rows):
-        return backend.asarray(np.c_[columns, rows])
-
-    box = Box(backend, joined(0 * WIDTHS, activities), joined(WIDTHS, activities))
-    work = SegmentedWork(rows, Segments(joined(COSTS, 0 * activities), box))
-    state = method.at(work, joined(np.ones((K, N)), activities))
-    for _ in range(count):
-        state = backend.compile(Affine.step)(method, work, state)
-        yield backend.to_host(state.x)[:, :N].ravel(), backend.to_host(state.y)
+def repeated_iterates(backend, method, count):
+    plain, seen = model.load(gm.Problem(np.zeros(N), A, b), backend), []
+    ones = backend.asarray(np.ones(M)), backend.asarray(np.ones((K, N)))
+    lp = replace(
+        plain,
+        f=gm.Linear(COSTS.ravel()).load(plain.box, 2),
+        A=Repeated(plain.A, choose_system(plain), *ones, backend),
+        box=Box(backend, backend.asarray(np.zeros(K * N)), backend.asarray(WIDTHS.ravel())),
+    )
+    drive(method, lp, Limits(1e-9, count), None, lambda nit, now: seen.append(now.point))
+    return [(backend.to_host(point.x), backend.to_host(point.y)) for point in seen]
 
 
-def test_segments_step_as_if_their_columns_were_written_out(backend):
+def test_repeated_columns_step_as_if_they_were_written_out(backend):
     expected = papers_iterates(COSTS.ravel(), np.tile(A, K), WIDTHS.ravel(), 3, artificial_cost=100)
     with backend.active():
-        found = list(segmented_iterates(backend, Affine(artificial_cost=100, literal=True), 3))
+        found = repeated_iterates(backend, Affine(artificial_cost=100, literal=True), 3)
     for (x, y), (papers_x, papers_y) in zip(found, expected, strict=True):
         np.testing.assert_allclose(x, papers_x, rtol=1e-4)
         np.testing.assert_allclose(y, papers_y, rtol=1e-4)
 
 
-def test_segments_converge_to_the_optimum_of_the_written_out_lp(backend):
+@pytest.mark.parametrize("method", [Affine(), PrimalDual()], ids=["affine", "primal-dual"])
+def test_repeated_columns_converge_to_the_optimum_of_the_written_out_lp(backend, method):
     whole = gm.solve(gm.Problem(COSTS.ravel(), np.tile(A, K), b, bounds=(0, WIDTHS.ravel())))
     with backend.active():
-        *_, (x, y) = segmented_iterates(backend, Affine(), 22)
+        *_, (x, y) = repeated_iterates(backend, method, None)
     np.testing.assert_allclose(x, whole.x, atol=1e-6)
     np.testing.assert_allclose(y, whole.y, atol=1e-6)

@@ -92,5 +92,5 @@ def test_a_start_is_taken(method):
 
 
 def test_an_objective_that_does_not_fit_names_the_methods_that_do(method):
-    with pytest.raises(gm.InputError, match=r"not take a Quadratic.*from auto, primal-dual\.$"):
+    with pytest.raises(gm.InputError, match=r"not take a Quadratic.*from auto, primal-dual, mesa"):
         gm.solve(gm.Problem(gm.Quadratic(np.eye(2))), method)

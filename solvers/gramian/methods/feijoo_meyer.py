@@ -34,8 +34,8 @@ MOST, MOST_LITERAL = 16, 256
 KEEP_UP = 0.25
 # One that rests keeps this share of the others' grid size, so that it can set out again.
 RESTING = 1e-4
-# An LP is solved to this share of the error in its finest segments.
-LP_SHARE = 1e-2
+# An LP is solved to this share of the error in its finest segments; the paper's, all but exactly.
+LP_SHARE, LP_SHARE_LITERAL = 1e-2, 1e-7
 # The momentum is this share of Fletcher and Reeves's ratio, which comes an iteration late,
 MOMENTUM = 0.8
 # and that ratio is taken to be at most this.
@@ -100,7 +100,7 @@ class FeijooMeyer(OuterMethod[State]):
         if given:
             return state
         # Section 4's starting LP. Its grid is so coarse that the point at hand may be better.
-        _, found = _solved(model, state, _offsets(FEWEST, equal=True))
+        _, found = self._solved(model, state, _offsets(FEWEST, equal=True))
         if found is not None and bool(backend.compile(_is_lower)(model, found.x, x)):
             x = found.x
         return state._replace(last=Step(x, none, none), spacing=self.shrink * state.spacing)
@@ -110,7 +110,7 @@ class FeijooMeyer(OuterMethod[State]):
         segments = max(FEWEST, state.segments // 2) if state.spare else state.segments
         while True:
             offsets = _offsets(segments, equal=self.literal)
-            curvature, found = _solved(model, state, offsets)
+            curvature, found = self._solved(model, state, offsets)
             if found is None:
                 return state._replace(spacing=RETREAT * state.spacing, push=0 * state.push)
             if not int(found.pressing) or segments >= (MOST_LITERAL if self.literal else MOST):
@@ -131,21 +131,23 @@ class FeijooMeyer(OuterMethod[State]):
         extra = {"step": state.last.length, "segments": 2 * state.segments, "grid": grid}
         return Report(state.last.x, state.y, grid, extra)
 
+    def _solved(
+        self, model: Model, state: State, offsets: list[float]
+    ) -> tuple[Array, Solution | None]:
+        """The curvature along the axes, and the solution of the paper's problem AP."""
+        backend, x = model.backend, state.last.x
+        knots = x + backend.asarray(offsets)[:, None] * state.spacing
+        grid, curvature, error = backend.compile(Axes.through)(model, x, knots, state.curvature)
+        # Tilting a parabola moves its minimum, and the LP keeps that move feasible.
+        tilted = replace(grid, slopes=grid.slopes - curvature * state.push)
+        share = LP_SHARE_LITERAL if self.literal else LP_SHARE
+        return curvature, state.subproblem.solve(tilted, share * error)
+
 
 def _offsets(count: int, *, equal: bool) -> list[float]:
     """The knots as multiples of the grid size, with `count` segments on each side."""
     side = [float(k if equal else 2**k - 1) for k in range(1, count + 1)]
     return [*(-each for each in reversed(side)), 0.0, *side]
-
-
-def _solved(model: Model, state: State, offsets: list[float]) -> tuple[Array, Solution | None]:
-    """The curvature along the axes, and the solution of the paper's problem AP."""
-    backend, x = model.backend, state.last.x
-    knots = x + backend.asarray(offsets)[:, None] * state.spacing
-    grid, curvature, error = backend.compile(Axes.through)(model, x, knots, state.curvature)
-    # Tilting a parabola moves its minimum, and the LP keeps that move feasible.
-    tilted = replace(grid, slopes=grid.slopes - curvature * state.push)
-    return curvature, state.subproblem.solve(tilted, LP_SHARE * error)
 
 
 def _is_lower(model: Model, x: Array, other: Array) -> Array:

@@ -25,6 +25,8 @@ from gramian_backend import Array
 
 # An LP is solved to this share of the last gap, which it should cut to about a sixteenth.
 LP_SHARE = 1e-3
+# The paper's share for every LP. The first gets it too, since no gap says yet what will do.
+EXACT_SHARE = 1e-6
 # The paper's δ_min, as a share of the size of x. The slopes of a finer grid would be rounding.
 LEAST_STEP = 1e-9
 # Within this share of a grid step of each other, x and x̄ need only one knot.
@@ -100,7 +102,8 @@ class Mesa(OuterMethod[State]):
     def step(self, model: Model, inner: Subproblems, state: State) -> State:
         compile, last = model.backend.compile, state.stage
         grid = compile(Grid.of)(model, last.x, state.knots)
-        found = state.subproblem.solve(grid, LP_SHARE * last.gap)
+        share = EXACT_SHARE if self.literal or inner.outer.nit == 0 else LP_SHARE
+        found = state.subproblem.solve(grid, share * last.gap)
         if found is None:
             return state._replace(knots=last.x + RETREAT * (grid.knots - last.x), avac=0)
         stage = compile(Stage.at)(model, compile(_next_point)(model, last.x, found), found.y)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from gramian.methods.line_search import LONGEST_TRIAL, NOISE, minimise_along
+from gramian.methods.piecewise.subproblem import MET
 from gramian.model import Model
 from gramian.objectives.box import Box
 from gramian_backend import Array
@@ -17,7 +18,8 @@ EXACT = 1e-6
 # The appendix's ε: f must fall by between this share of what its tangent does, and all but that.
 GOLDSTEIN = 0.25
 # A direction keeps a row if it moves it by less than this share of the terms in its activity.
-KEPT = 1e-12
+# Such drift must stay within what the next LP takes for feasible.
+KEPT = MET / 4
 # Values are trusted while they differ by this many times their rounding.
 SIGNAL = 100.0
 

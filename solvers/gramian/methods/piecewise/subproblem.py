@@ -1,7 +1,7 @@
 """The LP of a grid under the model's rows, and the feasible point that a first grid is laid around.
 
-Each segment is a variable that measures the move away from the grid's centre, so the LP keeps its
-digits however fine the grid becomes.
+Each segment is a variable between zero and its width, and the rows are measured from the grid's
+centre, so the LP keeps its digits however fine the grid becomes.
 """
 
 from dataclasses import dataclass, replace
@@ -30,6 +30,10 @@ RESIDUAL_SHARE = 0.1
 LENIENCY = 100.0
 # A centre that misses no row by more than this share of its terms is taken to be on them.
 MET = 1e-13
+# The projection of a start onto the rows is given up after this many iterations.
+PROJECTION_ITERATIONS = 20
+# An LP whose error has not halved in this many iterations has met rounding.
+PATIENCE = 6
 # A variable presses on the end of its grid if it is within this share of a segment from it.
 PRESSING = 0.1
 # After an LP in which no feasible point was found, a method makes its grid this many times as wide.
@@ -39,10 +43,17 @@ RETREAT = 8.0
 class Solution(NamedTuple):
     x: Array
     y: Array
-    decrease: Array
-    """The piecewise-linear function at the centre, less its value at x."""
     pressing: Array
     """How many variables are held by an end of the grid that is no bound of the model."""
+
+
+class _LP(NamedTuple):
+    f: LinearFunction
+    """Zero at the centre."""
+    box: Box
+    rows: Box
+    weight: Array
+    """On the costs. It turns the accuracy that is wanted into the LP's `tol`."""
 
 
 @dataclass(frozen=True)
@@ -71,13 +82,24 @@ class Subproblem:
         if float(residual) <= self.residual:
             return hint, start is not None
 
-        # An early iterate is further inside the bounds than the projection, which suits f better.
+        # An early iterate is further inside the bounds than the last, which suits f better.
         def feasible(nit: int, now: Iterate) -> bool:
             return bool(now.figures.residual <= self.residual)
 
-        model = _projection(self.model, hint)
-        run = self.inner.solve(PrimalDual(), model, self.residual, Start(hint), feasible)
-        found = run.last if run.stop is Stop.CALLBACK else run.best
+        def feasible_or_slow(nit: int, now: Iterate) -> bool:
+            return feasible(nit, now) or nit >= PROJECTION_ITERATIONS
+
+        projection = _projection(self.model, hint)
+        found = self.inner.solve(
+            PrimalDual(), projection, self.residual, None, feasible_or_slow
+        ).last
+        if found is None or not feasible(0, found):
+            # With no objective the point may be large, but it is found on the hardest of models.
+            nothing = LinearFunction(0 * hint, backend.asarray(0.0), backend)
+            run = self.inner.solve(
+                PrimalDual(), replace(self.model, f=nothing), self.residual, None, feasible
+            )
+            found = run.last if run.stop is Stop.CALLBACK else run.best
         if found is None or not found.figures.residual <= self.inner.limits.tol:
             raise Halt(Stop.STALLED)
         return found.point.x, False
@@ -85,14 +107,20 @@ class Subproblem:
     def solve(self, grid: Grid, accuracy: Array | float) -> Solution | None:
         """A point within `accuracy` of the LP's least value; None if no feasible one was found."""
         backend, tol = self.model.backend, self.residual
-        costs, box, rows, weight = backend.compile(_segments)(self.model, grid, accuracy, tol)
+        f, box, rows, weight = backend.compile(_lp)(self.model, grid, accuracy, tol)
         unscaled = backend.xp.ones_like(rows.low), backend.xp.ones_like(grid.slopes)
         A = cast(Matrix, Repeated(self.model.A, self.system, *unscaled, backend))
-        lp = Model(LinearFunction(costs, backend.asarray(0.0), backend), A, box, rows, backend)
-        best = self.inner.solve(self.method, lp, tol).best
+        errors: list[float] = []
+
+        def stuck(nit: int, now: Iterate) -> bool:
+            errors.append(now.figures.error)
+            idle = nit > PATIENCE and min(errors[-PATIENCE:]) > min(errors[:-PATIENCE]) / 2
+            return idle and now.figures.residual <= tol and isinstance(self.method, PrimalDual)
+
+        best = self.inner.solve(self.method, Model(f, A, box, rows, backend), tol, None, stuck).best
         if best is None or not best.figures.residual <= LENIENCY * tol:
             return None
-        return backend.compile(_solution)(self.model, grid, best.point, weight)
+        return backend.compile(_solution)(self.model, grid, best.point, weight, tol)
 
 
 def _projection(model: Model, hint: Array) -> Model:
@@ -109,34 +137,38 @@ def _hint(model: Model, start: Start | None) -> tuple[Array, Array]:
     return x, verify.largest(model.backend, missed)
 
 
-def _segments(
-    model: Model, grid: Grid, accuracy: Array | float, tol: float
-) -> tuple[Array, Box, Box, Array]:
-    """The LP's costs, bounds and row bounds, and the weight that turns `accuracy` into `tol`."""
-    backend, xp = model.backend, model.backend.xp
-    left, right = grid.knots[:-1, :], grid.knots[1:, :]
-    origin = Box(backend, left, right).clip(grid.centre)
-    Ax = model.A.matvec(grid.centre)
-    nearest = model.rows.clip(Ax)
+def _lp(model: Model, grid: Grid, accuracy: Array | float, tol: float) -> _LP:
+    backend, xp, centre = model.backend, model.backend.xp, grid.centre
+    low, widths = grid.knots[0, :], grid.knots[1:, :] - grid.knots[:-1, :]
+    Ax, magnitudes = model.A.matvec(centre), model.A.absolute()
     # Rounding makes dependent rows contradict each other, by much beside a fine grid. So a centre
     # that all but meets the rows counts as meeting them, and any other limits the accuracy.
-    terms = model.A.absolute().matvec(abs(grid.centre) + xp.mean(abs(grid.centre)))
-    met = xp.all(abs(Ax - nearest) <= MET * terms)
-    Ax = xp.where(met, nearest, Ax)
-    rounding = EPSILON * xp.sum(abs(grid.slopes * grid.centre))
-    weight = tol / (accuracy + xp.where(met, 0.0, rounding) + HAIR**0.5)
-    costs, low, high = (
-        xp.reshape(each, (-1,)) for each in (weight * grid.slopes, left - origin, right - origin)
-    )
-    rows = Box(backend, model.rows.low - Ax, model.rows.high - Ax)
-    return costs, Box(backend, low, high), rows, weight
+    nearest = model.rows.clip(Ax)
+    met = xp.all(abs(Ax - nearest) <= MET * magnitudes.matvec(abs(centre) + xp.mean(abs(centre))))
+    rounding = xp.where(met, 0.0, EPSILON * xp.sum(abs(grid.slopes * centre)))
+    weight = tol / (accuracy + rounding + HAIR**0.5)
+
+    ends = xp.stack([model.rows.low, model.rows.high]) - xp.where(met, nearest, Ax)
+    # A row bound that the grid cannot reach would only spoil the scaling.
+    reach = 2 * magnitudes.matvec(xp.sum(widths, axis=0))
+    far = xp.stack([ends[0, :] < -reach, ends[1, :] > reach])
+    ends = xp.where(far, xp.inf * ends, ends) + model.A.matvec(centre - low)
+
+    costs = weight * grid.slopes
+    filled = Box(backend, 0 * widths, widths).clip(centre - grid.knots[:-1, :])
+    f = LinearFunction(xp.reshape(costs, (-1,)), -xp.sum(costs * filled), backend)
+    widths = xp.reshape(widths, (-1,))
+    return _LP(f, Box(backend, 0 * widths, widths), Box(backend, ends[0, :], ends[1, :]), weight)
 
 
-def _solution(model: Model, grid: Grid, point: Point, weight: Array) -> Solution:
+def _solution(model: Model, grid: Grid, point: Point, weight: Array, tol: float) -> Solution:
     xp, box = model.backend.xp, model.box
-    moves = xp.reshape(point.x, grid.slopes.shape)
-    x = box.clip(grid.centre + xp.sum(moves, axis=0))
+    filled = xp.reshape(point.x, grid.slopes.shape)
     low, high = grid.knots[0, :], grid.knots[-1, :]
-    near = PRESSING * (high - low) / moves.shape[0]
-    pressing = ((x - low < near) & (low > box.low)) | ((high - x < near) & (high < box.high))
-    return Solution(x, point.y / weight, -xp.sum(grid.slopes * moves), xp.count_nonzero(pressing))
+    x = box.clip(low + xp.sum(filled, axis=0))
+    near = PRESSING * (high - low) / filled.shape[0]
+    # Where the cost is flat, a variable may lie at an end that does not hold it back.
+    pull = xp.reshape(point.z, filled.shape) * (high - low)
+    pressing = (x - low < near) & (low > box.low) & (pull[0, :] > tol)
+    pressing |= (high - x < near) & (high < box.high) & (pull[-1, :] < -tol)
+    return Solution(x, point.y / weight, xp.count_nonzero(pressing))
