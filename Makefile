@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?=
 
-.PHONY: demo test check bench collections papers clean
+.PHONY: demo test check bench collections traffic papers clean
 
 demo: .venv/has-gramian
 	$(BIN)/python examples/demo.py
@@ -26,6 +26,9 @@ bench: .venv/has-tools
 collections: .venv/has-tools
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.collection $(ARGS)
 
+traffic: .venv/has-peers
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.traffic $(ARGS)
+
 papers: .venv/has-tools
 	$(BIN)/python -m bench.papers $(ARGS)
 
@@ -41,6 +44,11 @@ $(BIN)/pip:
 
 .venv/has-tools: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/has-gramian
+
+# AequilibraE brings a whole GIS stack, so only its benchmark installs it.
+.venv/has-peers: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[bench]"
 	touch $@ .venv/has-gramian
 
 # The contract test reads the real CuPy. It goes beside the packages, not among them, so that it

@@ -8,6 +8,7 @@ import pytest
 
 import gramian as gm
 from gramian.cli import solving
+from gramian.cli.progress import LoggedProgress
 
 
 @pytest.fixture
@@ -144,7 +145,7 @@ def test_ctrl_c_reports_and_saves_the_best_point(gramian, monkeypatch):
         if record.iteration == 2:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(solving.LoggedProgress, "add", interrupt)
+    monkeypatch.setattr(LoggedProgress, "add", interrupt)
     ran = gramian("solve", "plant.mps", "--output", "best.csv")
     assert ran.code == 1
     assert ran.out.startswith("interrupted: ")

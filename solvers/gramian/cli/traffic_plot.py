@@ -23,7 +23,7 @@ INK, WIDEST = 130.0, 5.0
 # An empty link has this share of that width.
 THINNEST = 0.15
 # Each direction is drawn to its right by this share of the median link's length.
-SIDE_STEP = 0.06
+SIDE_STEP = 0.045
 
 
 def draw(

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from gramian import inputs
 from gramian.driver import Halt, Stop
@@ -13,27 +13,14 @@ from gramian.result import Interrupted, Record, Status
 from gramian.solve import as_limits, choose_backend, is_true
 from gramian.traffic.costs import BureauOfPublicRoads, LinkCost
 from gramian.traffic.course import Course
-from gramian.traffic.decomposition import decompose
-from gramian.traffic.graph import Trees
+from gramian.traffic.methods import NAMES, choose_method
 from gramian.traffic.network import Network, as_weight
 from gramian.traffic.result import Assignment
-from gramian.traffic.routing import generate_routes
 from gramian.traffic.task import Loading, Task
 from gramian_backend import Array, Backend, get_backend
 
 # The limit when the user gives none. A network far over its capacity may take some hundreds.
 MAX_ITER = 1000
-
-
-class Method(NamedTuple):
-    name: str
-    run: Callable[[Course, Trees, Backend], object]
-
-
-METHODS = {
-    "auto": Method("route-generation", generate_routes),
-    "feijoo-meyer": Method("feijoo-meyer", decompose),
-}
 
 
 def assign(
@@ -108,8 +95,8 @@ def assign(
     with engine.active():
         task = Task(network, cost, system_optimal)
         course = Course(task, limits, began, lambda record: is_true(callback and callback(record)))
-        stop, best = _run(METHODS[method], course, engine)
-        result = _result(course, stop, best, METHODS[method].name, engine.name)
+        chosen, stop = _run(method, course, engine)
+        result = _result(course, stop, chosen, engine.name)
     if stop is Stop.KEYBOARD:
         raise Interrupted(result)
     return result
@@ -121,8 +108,8 @@ def _check_call(network: Any, method: Any, **functions: Any) -> None:
             f"network: expected a Network, got {type(network).__name__}. Build one with "
             "gramian.traffic.Network(...), or gramian.traffic.read(net, trips)."
         )
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"method: there is no {method!r}. Choose from {', '.join(METHODS)}.")
+    if not isinstance(method, str) or method not in NAMES:
+        raise InputError(f"method: there is no {method!r}. Choose from {', '.join(NAMES)}.")
     for name, function in functions.items():
         if function is not None and not callable(function):
             raise InputError(f"{name}: expected a function, got {type(function).__name__}.")
@@ -143,20 +130,21 @@ def _link_cost(
     return CustomCost(function, network, charge)
 
 
-def _run(method: Method, course: Course, backend: Backend) -> tuple[Stop, Loading]:
-    stop = Stop.STALLED
+def _run(name: str, course: Course, backend: Backend) -> tuple[str, Stop]:
+    """The method that ran, and why it stopped."""
+    trees = course.task.free_flow_trees()
+    method = choose_method(name, trees, course.limits.tol)
     try:
-        method.run(course, course.task.free_flow_trees(), backend)
+        method.run(course, trees, backend)
     except Halt as halt:
-        stop = halt.stop
+        return method.name, halt.stop
     except KeyboardInterrupt:
-        stop = Stop.KEYBOARD
-    if course.best is None:
+        return method.name, Stop.KEYBOARD
+
+
+def _result(course: Course, stop: Stop, method: str, backend: str) -> Assignment:
+    if (best := course.best) is None:  # Only Ctrl-C comes before the first flows.
         raise KeyboardInterrupt
-    return stop, course.best
-
-
-def _result(course: Course, stop: Stop, best: Loading, method: str, backend: str) -> Assignment:
     status, message = _verdict(course, stop, best)
     cost = course.task.costs.value(best.flow)
     return Assignment(

@@ -8,7 +8,7 @@ import numpy as np
 
 from gramian.errors import InputError
 from gramian.inputs import Vector
-from gramian.objectives.user_function import summary
+from gramian.objectives.user_function import _without_jit, summary
 from gramian.traffic.costs import LEAST_FLOW, Curves
 from gramian.traffic.network import Network, name_link
 from gramian_backend import Array, Backend, get_backend, static, tree
@@ -53,7 +53,7 @@ class CustomCost:
     """The user's function, plus a fixed charge on each link. It is traced anew in every solve."""
 
     def __init__(self, function: Callable[[Array], Any], network: Network, charge: Vector) -> None:
-        self._function, self._network, self._charge = function, network, charge
+        self._function, self._network, self._charge = _without_jit(function), network, charge
         self._on_host = self.load(get_backend("numpy"), marginal=False)
         self._check_separable()
 
@@ -65,7 +65,7 @@ class CustomCost:
                 trace(lambda flow: _slope(curve, flow), size, warn=False),
                 trace(lambda both: _area(curve, both[:size], both[size:]), 2 * size, warn=False),
             )
-        except InputError:
+        except (InputError, Warning):
             raise
         except Exception as error:
             raise InputError(

@@ -20,6 +20,8 @@ Sparse: TypeAlias = Any
 # Origins are searched in batches whose distances have this many entries: 8 MiB, and a moment's wait
 # for Ctrl-C.
 BATCH_ENTRIES = 2**20
+# Routes are loaded this many at a time, so that their origins' trees stay in the cache.
+WALKERS = 2**15
 
 
 def sums(groups: Indices, values: Vector, count: int = 0) -> Vector:
@@ -123,6 +125,15 @@ class Trees:
         routes = scipy.sparse.csr_array(parts, shape=(pairs.size, self.graph.tail.size))
         routes.sort_indices()
         return routes
+
+    def link_flow(self) -> Vector:
+        """With all trips on these routes, none of which is stored."""
+        trips, flow = self.graph.pairs.trips, np.zeros(self.graph.tail.size)
+        for first in range(0, trips.size, WALKERS):
+            pairs = np.arange(first, min(first + WALKERS, trips.size))
+            for walkers, links in self._walk_back(pairs):
+                flow += sums(links, trips[first + walkers], flow.size)
+        return flow
 
     def _walk_back(self, pairs: Indices) -> Iterator[tuple[Indices, Indices]]:
         """From all destinations in step: who is still on the way, and the link that each takes."""

@@ -17,7 +17,8 @@ from gramian_backend import Backend, get_backend
 
 # Both methods load the demand itself, so anything beyond the rounding of long sums is a fault.
 CONSERVATION = 1e-11
-# The trees of cheapest routes have an entry for each origin and node. This many take 240 MB.
+# The trees of cheapest routes have an entry for each origin and node. Three sets of them may be
+# alive at once, and at this size they take 720 MB.
 MOST_TREE_ENTRIES = 60_000_000
 
 

@@ -8,20 +8,18 @@ from typing import NoReturn
 
 import numpy as np
 
-from gramian.errors import InputError
 from gramian.traffic.course import Course
 from gramian.traffic.graph import Trees
 from gramian.traffic.network import Indices
-from gramian.traffic.routing.choices import Choices
-from gramian.traffic.routing.master import Master
+from gramian.traffic.routing.master import MASTER_SHARE, Master
+from gramian.traffic.routing.merging import merge
 from gramian.traffic.routing.routes import Routes
 from gramian.traffic.routing.shifting import Split, shifted
 from gramian.traffic.task import Loading
 from gramian.verify import ROUNDING
 from gramian_backend import Backend
 
-# A master is solved to this share of the gap, but not beyond FINAL_SHARE of the one asked for.
-MASTER_SHARE = 0.01
+# No master is solved beyond this share of the gap that was asked for.
 FINAL_SHARE = 0.1
 # Shifts aim at this share of what the new routes could save.
 SHIFT_SHARE = 0.1
@@ -30,32 +28,26 @@ ENOUGH = 0.5
 EXACT_BELOW = 1e-5
 # The new routes that would save least wait for a later round, up to this share of the gap.
 POSTPONED = 0.02
-# One route for each pair may have this many links in all. With those that follow, it takes 2 GB.
-MOST_ROUTE_LINKS = 25_000_000
 # New routes come in with at most this many links a round, since most are soon dropped again.
 MOST_NEW_LINKS = 5_000_000
-# This many pairs show the length of the mean route.
-SAMPLE = 2000
 
 
 def generate_routes(course: Course, trees: Trees, backend: Backend) -> NoReturn:
     """From all trips on the routes of these trees, until the course halts."""
-    _check_size(trees)
     task, master, routes = course.task, Master(course, backend), Routes.cheapest(trees)
     trips, least_goal = task.graph.pairs.trips, FINAL_SHARE * course.limits.tol
     while True:
-        del trees  # They may be the largest array, and the next ones are about to be made.
         now, trees = course.add(routes.link_flow(), routes=routes.pair.size)
         pairs, saving = _improvable(routes, now, trees)
         routes = routes.joined_by(trees, pairs)
-        choices = Choices.among(routes, now.price)
+        choices, recovery = merge(routes, now.price)
         split = Split(choices, task.prices, choices.shares)
         split = shifted(split, max(SHIFT_SHARE * saving, least_goal))
         goal = max(MASTER_SHARE * now.gap if pairs.size else 0.0, least_goal)
         near = now.gap < EXACT_BELOW and master.fits_gram(choices)
         if split.gap > max(goal, 0.0 if near else ENOUGH * now.gap):
             split = master.solve(split, goal)
-        routes = choices.applied(split.pruned().shares, routes, trips)
+        routes = recovery.routes(split.pruned().shares, trips)
 
 
 def _improvable(routes: Routes, now: Loading, trees: Trees) -> tuple[Indices, float]:
@@ -67,15 +59,3 @@ def _improvable(routes: Routes, now: Loading, trees: Trees) -> tuple[Indices, fl
     worthwhile = pairs[np.cumsum(savings[pairs]) > POSTPONED * now.excess]
     most = int(MOST_NEW_LINKS * routes.pair.size / routes.links.nnz)
     return np.sort(worthwhile[-most:]), float(savings.sum()) / now.spent
-
-
-def _check_size(trees: Trees) -> None:
-    count = trees.least.size
-    sample = np.arange(0, count, count // SAMPLE + 1)
-    links = trees.routes(sample).nnz * count / max(sample.size, 1)
-    if links > MOST_ROUTE_LINKS:
-        raise InputError(
-            f"The network is too large: one route for each of its {count:,} pairs of zones makes "
-            f"about {links / 1e6:,.0f} million links to store, and the limit is "
-            f"{MOST_ROUTE_LINKS / 1e6:g} million. Merge zones, or cut out a part of the region."
-        )

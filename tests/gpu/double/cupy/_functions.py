@@ -94,6 +94,8 @@ def expand_dims(a, axis): ...
 @_view
 def flip(a, axis=None): ...
 @_view
+def swapaxes(a, axis1, axis2): ...
+@_view
 def reshape(a, shape, /): ...
 
 
@@ -106,6 +108,11 @@ def stack(tup, axis=0): ...
 @_public
 def where(condition, x, y):
     return launched(np.where, values_of(condition), operand(x), operand(y))
+
+
+@_public
+def take(a, indices, axis=None):
+    return launched(np.take, values_of(a), values_of(indices), axis)
 
 
 @_public

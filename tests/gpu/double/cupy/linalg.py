@@ -6,20 +6,18 @@ from scipy.linalg import lapack
 from cupy._array import held, launched, values_of
 from cupy._machine import machine
 
-__all__ = ["cholesky", "lstsq", "pinv"]
+__all__ = ["cholesky", "inv", "lstsq", "pinv"]
 
 
 def cholesky(a):
-    """Reads the lower triangle. A failure leaves finite nonsense, and NaN is not a failure."""
+    """Reads each lower triangle. A failure leaves finite nonsense, and NaN is not a failure."""
     machine.need("cusolver")
     matrix = np.tril(values_of(a))
     if matrix.size == 0:
         return held(matrix)
     machine.factorisations += 1
-    if np.isfinite(matrix).all():
-        lower, info = lapack.dpotrf(matrix, lower=1)
-    else:
-        lower, info = np.full_like(matrix, np.nan), 0
+    lowers, infos = zip(*map(_factor, matrix.reshape(-1, *matrix.shape[-2:])), strict=True)
+    lower, info = np.reshape(lowers, matrix.shape), max(infos)
     machine.failed_factorisations += info != 0
     if machine.linalg_errors == "raise":
         machine.reads.append("cusolver")
@@ -27,6 +25,17 @@ def cholesky(a):
             machine.reads.append("repr")  # CuPy fetches the code again to put it in the message.
             raise np.linalg.LinAlgError(f"Error reported by potrf in cuSOLVER. devInfo = {info}.")
     return launched(np.tril, lower)
+
+
+def _factor(matrix):
+    if np.isfinite(matrix).all():
+        return lapack.dpotrf(matrix, lower=1)
+    return np.full_like(matrix, np.nan), 0
+
+
+def inv(a):
+    machine.need("cusolver")
+    return launched(np.linalg.inv, values_of(a))
 
 
 def pinv(a, rcond=1e-15):
