@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gramian.newton.dense import RowGram
-from gramian.newton.grouped import factor_grouped
+from gramian.newton.grouped import SparseGrouped, factor_with_groups
 from gramian.newton.protocol import Factor, NewtonSystem
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Matrix, static, tree
@@ -11,7 +11,10 @@ from gramian_backend import Array, Backend, Matrix, static, tree
 
 @tree
 class Woodbury:
-    """Factor the system of H's diagonal, and correct for rank k with k more solves."""
+    """Factor the system of H's diagonal, and correct for rank k with k more solves.
+
+    Two of those systems can take a `Grouped` Hessian whole, at a cost that does not grow with k.
+    """
 
     diagonal_system: NewtonSystem
     backend: Backend = static()
@@ -19,7 +22,9 @@ class Woodbury:
     def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
         if isinstance(H, Grouped):
             if isinstance(self.diagonal_system, RowGram):
-                return factor_grouped(self.diagonal_system, H, p, q)
+                return factor_with_groups(self.diagonal_system, H, p, q)
+            if isinstance(self.diagonal_system, SparseGrouped):
+                return self.diagonal_system.factor(H, p, q)
             H = H.low_rank()
         assert isinstance(H, LowRank)
         backend, xp = self.backend, self.backend.xp
