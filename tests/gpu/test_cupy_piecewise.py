@@ -9,6 +9,7 @@ import pytest
 import gramian as gm
 from bench.piecewise import congested_flow, nonseparable
 from gramian_backend.jax_backend import JaxBackend
+from tests.gpu.test_cuda_lowering import TO_THE_HOST, code_of
 from tests.known import Known, assert_solves
 
 CASES = {
@@ -54,4 +55,4 @@ def test_every_program_lowers_for_cuda_with_no_call_to_the_host(method):
     backend = LoweringJax()
     assert np.isfinite(gm.solve(CASES[method], method, backend=backend, max_iter=1).fun)
     assert any("cholesky" in text or "potrf" in text for text in backend.texts.values())
-    assert not any("callback" in text for text in backend.texts.values())
+    assert not any(TO_THE_HOST.search(code_of(text)) for text in backend.texts.values())

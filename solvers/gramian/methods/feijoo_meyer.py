@@ -10,7 +10,7 @@ wide as the last, and the grid shrinks no faster than the steps do, so that a fe
 and the LP is tilted along the last direction, which cures much of the zigzag.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from gramian import inputs
@@ -32,7 +32,9 @@ FEWEST = 4
 MOST, MOST_LITERAL = 16, 256
 # A variable's finest segment is at least this share of its last move.
 KEEP_UP = 0.25
-# One that rests keeps this share of the others' grid size, so that it can set out again.
+# A step shorter than this shows that the LP overshot, and its move counts for that much less.
+SHORT_STEP = 0.25
+# A variable that rests keeps this share of the others' grid size, so that it can set out again.
 RESTING = 1e-4
 # An LP is solved to this share of the error in its finest segments; the paper's, all but exactly.
 LP_SHARE, LP_SHARE_LITERAL = 1e-2, 1e-7
@@ -119,8 +121,9 @@ class FeijooMeyer(OuterMethod[State]):
 
         direction, eager = found.x - x, float(not self.literal)
         step = compile(SEARCHES[self.line_search])(model, x, direction, found.y)
-        spacing = compile(_shrunk)(model, x, self.shrink * state.spacing, eager * direction)
-        push = compile(_push)(model, state.last, step, eager * direction)
+        move = eager * model.backend.xp.minimum(step.length / SHORT_STEP, 1.0) * direction
+        spacing = compile(_shrunk)(model, x, self.shrink * state.spacing, move)
+        push = compile(_push)(model, state.last, step, move)
         spare = model.backend.xp.all(2 * abs(direction) <= offsets[3 * segments // 2] * spacing)
         return State(
             state.subproblem, step, found.y, spacing, curvature, push, segments, bool(spare)
@@ -137,11 +140,11 @@ class FeijooMeyer(OuterMethod[State]):
         """The curvature along the axes, and the solution of the paper's problem AP."""
         backend, x = model.backend, state.last.x
         knots = x + backend.asarray(offsets)[:, None] * state.spacing
-        grid, curvature, error = backend.compile(Axes.through)(model, x, knots, state.curvature)
-        # Tilting a parabola moves its minimum, and the LP keeps that move feasible.
-        tilted = replace(grid, slopes=grid.slopes - curvature * state.push)
+        grid, curvature, error = backend.compile(Axes.through)(
+            model, x, knots, state.curvature, state.push
+        )
         share = LP_SHARE_LITERAL if self.literal else LP_SHARE
-        return curvature, state.subproblem.solve(tilted, share * error)
+        return curvature, state.subproblem.solve(grid, share * error)
 
 
 def _offsets(count: int, *, equal: bool) -> list[float]:
@@ -162,7 +165,7 @@ def _shrunk(model: Model, x: Array, spacing: Array, move: Array) -> Array:
     return xp.maximum(spacing, least)
 
 
-def _push(model: Model, before: Step, step: Step, direction: Array) -> Array:
-    xp, went_on = model.backend.xp, (before.descent > 0) & (step.length > 0)
-    ratio = xp.where(went_on, xp.minimum(step.descent / before.descent, MOST_RATIO), 0.0)
-    return MOMENTUM * ratio * direction
+def _push(model: Model, before: Step, step: Step, move: Array) -> Array:
+    xp, went_down = model.backend.xp, (before.descent > 0) & (step.descent > 0)
+    ratio = xp.where(went_down, xp.minimum(step.descent / before.descent, MOST_RATIO), 0.0)
+    return MOMENTUM * ratio * move

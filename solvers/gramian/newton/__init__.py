@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from gramian.model import Model
 from gramian.newton.dense import ColumnGram, HessianSchur, RowGram
+from gramian.newton.grouped import SparseGrouped
 from gramian.newton.low_rank import Woodbury
 from gramian.newton.protocol import Factor, NewtonSystem, SelfFactoring
 from gramian.newton.refinement import Refined
@@ -46,7 +47,7 @@ def _sparse_system(model: Model, budget: float) -> NewtonSystem | None:
         assert not isinstance(P, Diagonal)
         system = QuasiDefinite(model.A.data, P.data)
     elif model.A.is_sparse and model.f.structure is not Structure.DENSE:
-        system = QuasiDefinite(model.A.data, None)
+        system = SparseGrouped.of(model) or QuasiDefinite(model.A.data, None)
     else:
         return None
     return None if system.costs_more_than(budget) else system

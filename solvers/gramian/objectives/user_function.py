@@ -110,7 +110,7 @@ class UserObjective(Objective):
     def traced(self, derivative: Callable[[UserFunction, int], Any], box: Box) -> UserFunction:
         """One of `autodiff`'s programs for f, on the box's backend."""
         backend, n = box.backend, box.low.shape[0]
-        f, (shape, _) = _without_jit(self.f), self.shapes(n)
+        f, (shape, _) = without_jit(self.f), self.shapes(n)
         try:
             traced = derivative(lambda x: _shaped("f", f(x), shape), n)
         except InputError:
@@ -135,7 +135,7 @@ class _GivenGradient:
         return self.backend.xp.sum(self.f(x)), self.grad(x)
 
 
-def _without_jit(function: UserFunction) -> UserFunction:
+def without_jit(function: UserFunction) -> UserFunction:
     """The function under a `jax.jit`, whose cache may hold the constants of an earlier call."""
     jax = sys.modules.get("jax")
     while jax and isinstance(function, jax.stages.Wrapped) and hasattr(function, "__wrapped__"):
@@ -144,7 +144,7 @@ def _without_jit(function: UserFunction) -> UserFunction:
 
 
 def _guarded(name: str, function: UserFunction, shape: Shape) -> UserFunction:
-    function = _without_jit(function)
+    function = without_jit(function)
 
     def call(x: Array) -> Any:
         try:

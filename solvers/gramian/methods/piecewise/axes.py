@@ -4,11 +4,12 @@ A bound within `tol` needs a grid so fine that differences of values are mostly 
 slope comes from the gradient and the curvature that the last coarser grid showed.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from gramian.methods.piecewise.grid import Grid
 from gramian.model import Model
-from gramian.objectives.box import EPSILON
+from gramian.objectives.box import EPSILON, HAIR, Box
 from gramian_backend import Array
 
 # A secant is believed while it leaves the tangent by this share of the terms in f.
@@ -17,6 +18,8 @@ SIGNAL = 200 * EPSILON
 MOST_CANCELLED = 1e4
 # What a linear f has in place of an error, as a share of its change over the finest segments.
 FLAT = 1e-9
+# A tilt moves a minimum by at most this many segments.
+TILT_REACH = 3
 
 
 class Axes(NamedTuple):
@@ -26,8 +29,11 @@ class Axes(NamedTuple):
     """About how far the finest segments lie above f, all together."""
 
     @classmethod
-    def through(cls, model: Model, x: Array, knots: Array, curvature: Array) -> "Axes":
-        """x is the middle one of the knots, and `curvature` is that of the last call."""
+    def through(cls, model: Model, x: Array, knots: Array, curvature: Array, push: Array) -> "Axes":
+        """x is the middle one of the knots, and `curvature` is that of the last call.
+
+        The slopes are tilted so that each minimum moves by about `push`.
+        """
         xp, box, middle = model.backend.xp, model.box, knots.shape[0] // 2
         knots = box.clip(knots)
         value, gradient = model.f.evaluate(x)
@@ -35,7 +41,7 @@ class Axes(NamedTuple):
         values = model.f.along_axes(x, knots)
         rises, widths = values[1:, :] - values[:-1, :], knots[1:, :] - knots[:-1, :]
         offsets = ((knots[1:, :] - x) + (knots[:-1, :] - x)) / 2
-        sides, leverage = xp.sign(offsets), abs(offsets) * widths
+        sides, leverage = offsets / (abs(offsets) + HAIR), abs(offsets) * widths
 
         # Terms that cancel inside f show only in its curvature, which a coarse grid may overrate.
         terms = abs(value) + xp.sum(abs(gradient * x))
@@ -54,4 +60,16 @@ class Axes(NamedTuple):
         bends = xp.min(xp.where(finest > 0, finest * abs(slopes - gradient), xp.inf), axis=0)
         bends = xp.where(xp.isfinite(bends), xp.minimum(bends, 1 + abs(value)), 0.0)
         flat = xp.where(xp.isfinite(gradient), FLAT * finest * abs(gradient), 0.0)
-        return cls(grid, curvature, xp.sum(bends) / 4 + xp.sum(flat))
+
+        # The curvature may be overrated, so the tilt stays among the slopes near x.
+        near = slice(middle - TILT_REACH, middle + TILT_REACH)
+        changes = xp.where(widths > 0, grid.slopes - gradient, 0.0)[near, :]
+        changes = xp.where(xp.isfinite(changes), changes, 0.0)
+        least, most = (
+            xp.minimum(xp.min(changes, axis=0), 0.0),
+            xp.maximum(xp.max(changes, axis=0), 0.0),
+        )
+        tilted = replace(
+            grid, slopes=grid.slopes - Box(model.backend, least, most).clip(curvature * push)
+        )
+        return cls(tilted, curvature, xp.sum(bends) / 4 + xp.sum(flat))

@@ -144,14 +144,14 @@ def _lp(model: Model, grid: Grid, accuracy: Array | float, tol: float) -> _LP:
     # Rounding makes dependent rows contradict each other, by much beside a fine grid. So a centre
     # that all but meets the rows counts as meeting them, and any other limits the accuracy.
     nearest = model.rows.clip(Ax)
-    met = xp.all(abs(Ax - nearest) <= MET * magnitudes.matvec(abs(centre) + xp.mean(abs(centre))))
+    reach = magnitudes.matvec(xp.sum(widths, axis=0))
+    met = xp.all(abs(Ax - nearest) <= MET * (magnitudes.matvec(abs(centre)) + reach))
     rounding = xp.where(met, 0.0, EPSILON * xp.sum(abs(grid.slopes * centre)))
     weight = tol / (accuracy + rounding + HAIR**0.5)
 
     ends = xp.stack([model.rows.low, model.rows.high]) - xp.where(met, nearest, Ax)
     # A row bound that the grid cannot reach would only spoil the scaling.
-    reach = 2 * magnitudes.matvec(xp.sum(widths, axis=0))
-    far = xp.stack([ends[0, :] < -reach, ends[1, :] > reach])
+    far = xp.stack([ends[0, :] < -2 * reach, ends[1, :] > 2 * reach])
     ends = xp.where(far, xp.inf * ends, ends) + model.A.matvec(centre - low)
 
     costs = weight * grid.slopes
