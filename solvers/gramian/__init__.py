@@ -1,5 +1,8 @@
 """Gramian minimises a convex function under linear constraints, on NumPy, CuPy or JAX."""
 
+import importlib
+from types import ModuleType
+
 from gramian.errors import FormatError, InputError
 from gramian.formats import read, write
 from gramian.objectives import (
@@ -40,3 +43,10 @@ __all__ = [
     "solve",
     "write",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`gramian.traffic` is loaded on first use."""
+    if name != "traffic":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module(f"{__name__}.{name}")

@@ -13,6 +13,8 @@ from gramian.result import LiveRecord, Record, Result, Status
 from gramian_backend import Array, Backend, get_backend
 
 _HEADER = f"iter {'objective':>17} {'bound':>17} {'gap':>9} {'residual':>9} {'seconds':>8}"
+# A method's own bounds on the optimum, which change places and signs with the sense.
+_MIRRORED = {"lower": "upper", "upper": "lower"}
 
 
 class Reporter:
@@ -39,9 +41,10 @@ class Reporter:
         fun, bound, gap, residual = now.figures[:4]
         seconds = time.perf_counter() - self._began
         extra = now.extra
-        if self._problem.maximize and "lower" in extra:
-            # A method's own bounds on the optimum change places with the sense.
-            extra = extra | {"lower": -extra["upper"], "upper": -extra["lower"]}
+        if self._problem.maximize:
+            extra = {
+                _MIRRORED.get(key, key): -v if key in _MIRRORED else v for key, v in extra.items()
+            }
         record = Record(nit, self._sign * fun, self._sign * bound, gap, residual, seconds, extra)
         self._history.append(record)
         if nit == 1:

@@ -50,6 +50,11 @@ def test_the_papers_methods_lower_too(method):
     assert_run_on_the_device(lowered(known("linear", 6, 15).problem, method)[1:])
 
 
+@pytest.mark.parametrize("objective", [gm.Norm([1, 2, 3], [0, 1]), gm.Gibbs([1] * 4, [0, 0, 1, 1])])
+def test_a_hessian_with_groups_lowers_too(objective):
+    assert_run_on_the_device(lowered(gm.Problem(objective, [[1] * objective.size], [1]))[1:])
+
+
 def assert_run_on_the_device(programs):
     begin, advance = map(code_of, programs)
     assert re.search(r"cusolver_potrf|stablehlo\.cholesky", advance)

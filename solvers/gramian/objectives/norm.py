@@ -57,6 +57,10 @@ class Norm(Objective):
 def _as_indices(value: Any, n: int) -> Any:
     if isinstance(value, slice):
         return np.arange(n)[value]
+    if value is None or isinstance(value, int | np.integer):
+        raise InputError(
+            f"indices: expected a list of variables, got {value}. For all, pass range({n})."
+        )
     numbers = inputs.as_vector("indices", sorted(value) if isinstance(value, set) else value)
     if not isinstance(value, set) and to_numpy(value).dtype == bool:
         if numbers.size != n:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, Self
 from gramian.driver import Halt, Iterate, Start, Stop, Subproblems
 from gramian.methods.primal_dual import PrimalDual
 from gramian.model import Model
-from gramian.verify import Mixture, largest
+from gramian.verify import Figures, Mixture, largest
 from gramian_backend import Array
 
 # Subproblems are solved to this share of tol. Their values are reported as bounds, so never
@@ -28,14 +28,17 @@ class Cycle(NamedTuple):
 
     x: Array
     y: Array
-    value: float
-    """Z, the master's least cost."""
-    dual_value: float
-    """The paper's πb, with the share of any other bounds. It is Z but for the master's own gap."""
+    master: Figures
+    """Its `fun` is the paper's Z. Its `bound` is πb, with the share of any other bounds."""
     profit: float
     """The paper's ε: no column of size one has a reduced cost below −ε."""
     touch: Mixture | None = None
     """The tangent that proves it, where f cannot find its own."""
+
+    @property
+    def upper(self) -> float:
+        """Z, if the master's rows are met closely enough for it to bound the optimum."""
+        return float(self.master.fun) if self.master.residual <= LOOSEST else math.inf
 
 
 class Master(Protocol):

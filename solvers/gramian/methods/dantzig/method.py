@@ -84,7 +84,7 @@ class Dantzig(OuterMethod[State]):
     def report(self, model: Model, state: State) -> Report:
         cycle = state.cycle
         assert cycle is not None
-        beta = state.anchor.beta(cycle.value)
-        lower = cycle.dual_value - (beta * cycle.profit if cycle.profit else 0.0)
-        extra = {"lower": lower, "upper": cycle.value, "beta": beta, "epsilon": cycle.profit}
+        beta = state.anchor.beta(cycle.upper)
+        lower = cycle.master.bound - (beta * cycle.profit if cycle.profit else 0.0)
+        extra = {"lower": lower, "upper": cycle.upper, "beta": beta, "epsilon": cycle.profit}
         return Report(cycle.x, cycle.y, cycle.profit, extra, touch=cycle.touch)
