@@ -19,6 +19,7 @@ from gramian.errors import InputError
 from gramian.methods.piecewise.axes import Axes
 from gramian.methods.piecewise.feasible_search import Step, exact_step, goldstein_step
 from gramian.methods.piecewise.grid import first_box, size_of
+from gramian.methods.piecewise.start import feasible_point
 from gramian.methods.piecewise.subproblem import RETREAT, Solution, Subproblem
 from gramian.model import Model
 from gramian.objectives import Objective
@@ -93,7 +94,7 @@ class FeijooMeyer(OuterMethod[State]):
 
     def init(self, model: Model, inner: Subproblems, start: Start | None) -> State:
         backend, xp, subproblem = model.backend, model.backend.xp, Subproblem.of(model, inner)
-        x, given = subproblem.feasible_point(start)
+        x, given = feasible_point(model, inner, start)
         box, y = backend.compile(first_box)(model, x), xp.zeros_like(model.rows.low)
         none, zeros = backend.asarray(0.0), xp.zeros_like(x)
         state = State(

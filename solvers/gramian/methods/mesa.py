@@ -17,6 +17,7 @@ from gramian import inputs
 from gramian.driver import OuterMethod, Report, Start, Subproblems
 from gramian.methods.piecewise.grid import STEEPEST, Grid, first_box, size_of
 from gramian.methods.piecewise.knots import even, exchanged
+from gramian.methods.piecewise.start import feasible_point
 from gramian.methods.piecewise.subproblem import RETREAT, Solution, Subproblem
 from gramian.model import Model
 from gramian.objectives import Entropy, Linear, Objective, Quadratic, Separable, secants
@@ -94,7 +95,7 @@ class Mesa(OuterMethod[State]):
 
     def init(self, model: Model, inner: Subproblems, start: Start | None) -> State:
         backend, subproblem = model.backend, Subproblem.of(model, inner, affine=self.literal)
-        x, _ = subproblem.feasible_point(start)
+        x, _ = feasible_point(model, inner, start)
         box = backend.compile(first_box)(model, x)
         stage = backend.compile(Stage.at)(model, x, backend.xp.zeros_like(model.rows.low))
         return State(subproblem, stage, even(box, self.segments))

@@ -18,6 +18,7 @@ from gramian.driver import OuterMethod, Report, Start, Subproblems
 from gramian.errors import InputError
 from gramian.methods.mesa import Mesa
 from gramian.methods.piecewise.grid import Grid, first_box
+from gramian.methods.piecewise.start import feasible_point
 from gramian.methods.piecewise.subproblem import RETREAT, Solution, Subproblem
 from gramian.model import Model
 from gramian.objectives import Objective
@@ -92,7 +93,7 @@ class Spla(OuterMethod[State]):
                 f'most {MOST_SEGMENTS:,} fit in all. Use method="mesa", which needs eight for each.'
             )
         subproblem = Subproblem.of(model, inner)
-        x, _ = subproblem.feasible_point(start)
+        x, _ = feasible_point(model, inner, start)
         radius = float(backend.compile(_first_radius)(model, x)) or 1.0
         steps = 4 * reach if self.literal else min(4 * reach, WINDOW // 2)
         s = 2.0 ** math.ceil(math.log2(radius / (steps - 1)))

@@ -1,37 +1,29 @@
-"""The LP of a grid under the model's rows, and the feasible point that a first grid is laid around.
+"""The LP of a grid under the model's rows.
 
 Each segment is a variable between zero and its width, and the rows are measured from the grid's
 centre, so the LP keeps its digits however fine the grid becomes.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
-from gramian import verify
-from gramian.driver import Halt, InnerMethod, Iterate, Start, Stop, Subproblems
+from gramian.driver import InnerMethod, Iterate, Subproblems
 from gramian.methods.affine import Affine
 from gramian.methods.piecewise.grid import Grid
 from gramian.methods.piecewise.repeated import Repeated
+from gramian.methods.piecewise.start import projection, wanted_residual
 from gramian.methods.primal_dual import PrimalDual
 from gramian.model import Model
 from gramian.newton import NewtonSystem, choose_system
 from gramian.objectives.box import EPSILON, HAIR, Box
-from gramian.objectives.hessians import Diagonal
 from gramian.objectives.linear import LinearFunction
-from gramian.objectives.quadratic import QuadraticFunction
 from gramian.verify import Point
 from gramian_backend import Array, Matrix
 
-# Every point meets the rows this well, or the tiny boxes of late stages would hold no feasible one,
-RESIDUAL = 1e-10
-# and to this share of `tol` if that is less.
-RESIDUAL_SHARE = 0.1
-# A point that misses that aim by more than this factor is of no use.
+# A point that misses the rows by this many times the wanted residual is of no use.
 LENIENCY = 100.0
 # A centre that misses no row by more than this share of its terms is taken to be on them.
 MET = 1e-13
-# The projection of a start onto the rows is given up after this many iterations.
-PROJECTION_ITERATIONS = 20
 # An LP whose error has not halved in this many iterations has met rounding.
 PATIENCE = 6
 # A variable presses on the end of its grid if it is within this share of a segment from it.
@@ -68,45 +60,12 @@ class Subproblem:
     @classmethod
     def of(cls, model: Model, inner: Subproblems, *, affine: bool = False) -> "Subproblem":
         """With `affine`, the LPs go to the primal affine method as its paper has it."""
-        system = choose_system(_projection(model, model.box.low))
+        system = choose_system(projection(model, model.box.low))
         return cls(model, inner, Affine(literal=True) if affine else PrimalDual(), system)
-
-    @property
-    def residual(self) -> float:
-        return min(RESIDUAL, RESIDUAL_SHARE * self.inner.limits.tol)
-
-    def feasible_point(self, start: Start | None) -> tuple[Array, bool]:
-        """A point near the start that meets the rows, and whether that is the start itself."""
-        backend = self.model.backend
-        hint, residual = backend.compile(_hint)(self.model, start)
-        if float(residual) <= self.residual:
-            return hint, start is not None
-
-        # An early iterate is further inside the bounds than the last, which suits f better.
-        def feasible(nit: int, now: Iterate) -> bool:
-            return bool(now.figures.residual <= self.residual)
-
-        def feasible_or_slow(nit: int, now: Iterate) -> bool:
-            return feasible(nit, now) or nit >= PROJECTION_ITERATIONS
-
-        projection = _projection(self.model, hint)
-        found = self.inner.solve(
-            PrimalDual(), projection, self.residual, None, feasible_or_slow
-        ).last
-        if found is None or not feasible(0, found):
-            # With no objective the point may be large, but it is found on the hardest of models.
-            nothing = LinearFunction(0 * hint, backend.asarray(0.0), backend)
-            run = self.inner.solve(
-                PrimalDual(), replace(self.model, f=nothing), self.residual, None, feasible
-            )
-            found = run.last if run.stop is Stop.CALLBACK else run.best
-        if found is None or not found.figures.residual <= self.inner.limits.tol:
-            raise Halt(Stop.STALLED)
-        return found.point.x, False
 
     def solve(self, grid: Grid, accuracy: Array | float) -> Solution | None:
         """A point within `accuracy` of the LP's least value; None if no feasible one was found."""
-        backend, tol = self.model.backend, self.residual
+        backend, tol = self.model.backend, wanted_residual(self.inner)
         f, box, rows, weight = backend.compile(_lp)(self.model, grid, accuracy, tol)
         unscaled = backend.xp.ones_like(rows.low), backend.xp.ones_like(grid.slopes)
         A = cast(Matrix, Repeated(self.model.A, self.system, *unscaled, backend))
@@ -121,20 +80,6 @@ class Subproblem:
         if best is None or not best.figures.residual <= LENIENCY * tol:
             return None
         return backend.compile(_solution)(self.model, grid, best.point, weight, tol)
-
-
-def _projection(model: Model, hint: Array) -> Model:
-    """Minimise ½‖x − hint‖² under the model's constraints."""
-    backend = model.backend
-    P = Diagonal(backend.xp.ones_like(hint))
-    return replace(model, f=QuadraticFunction(P, -hint, backend.asarray(0.0), backend))
-
-
-def _hint(model: Model, start: Start | None) -> tuple[Array, Array]:
-    x = model.box.innermost() if start is None else model.box.clip(start.x)
-    Ax = model.A.matvec(x)
-    missed = abs(Ax - model.rows.clip(Ax)) / (1 + model.A.absolute().matvec(abs(x)))
-    return x, verify.largest(model.backend, missed)
 
 
 def _lp(model: Model, grid: Grid, accuracy: Array | float, tol: float) -> _LP:
