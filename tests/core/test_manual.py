@@ -21,6 +21,12 @@ def test_docstring_examples(name):
     assert (failed, attempted > 0) == (0, True)
 
 
+@pytest.mark.parametrize("name", ["Network", "assign"])
+def test_traffic_docstring_examples(name):
+    failed, attempted = doctest.testmod(sys.modules[getattr(gm.traffic, name).__module__])
+    assert (failed, attempted > 0) == (0, True)
+
+
 def run_examples(page):
     names = {}
     for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
@@ -28,8 +34,11 @@ def run_examples(page):
     return names
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/methods.md"])
-def test_examples(page):
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/methods.md", "docs/traffic.md"]
+)
+def test_examples(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     assert run_examples(page)["result"].success
 
 

@@ -1,10 +1,15 @@
-"""Traffic assignment on the double of CuPy."""
+"""Traffic assignment on the double of CuPy, and lowered for CUDA."""
 
+import re
+
+import jax
 import pytest
 
 from bench.cities import grid_city
+from gramian import driver
 from gramian.traffic import assign
 from gramian.traffic.routing import master
+from tests.gpu.test_cuda_lowering import TO_THE_HOST, code_of
 from tests.traffic.roads import assert_equilibrium, river
 
 
@@ -40,3 +45,22 @@ def test_a_custom_cost_stays_on_the_device(machine, gpu, method):
         return net.free_flow_time * (1 + net.b * (flow / net.capacity) ** 4)
 
     assert_equilibrium(net, assign(net, method, backend=gpu, link_cost=curves, gap=gap), gap)
+
+
+@pytest.mark.parametrize("largest_gram", [master.LARGEST_GRAM, 0], ids=["gram", "iterative"])
+def test_the_masters_step_lowers_for_cuda(monkeypatch, largest_gram):
+    programs = []
+
+    def lower(method, model, limits, start, observe):
+        work = jax.eval_shape(method.prepare, model, start)
+        state = jax.eval_shape(method.init, model, work, start)
+        export = jax.export.export(jax.jit(driver.advance), platforms=["cuda"])
+        programs.append(code_of(export(method, model, work, state, 0.0).mlir_module()))
+        raise driver.Halt(driver.Stop.STALLED)
+
+    monkeypatch.setattr(master, "LARGEST_GRAM", largest_gram)
+    monkeypatch.setattr(master, "drive", lower)
+    assign(grid_city(4, 8, load=3.0, spread=2.0), backend="jax", gap=1e-10)
+    (program,) = programs
+    assert not TO_THE_HOST.search(program)
+    assert bool(re.search(r"cusolver_potrf|stablehlo\.cholesky", program)) == bool(largest_gram)

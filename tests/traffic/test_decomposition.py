@@ -69,8 +69,8 @@ def test_the_batch_of_laplacians_solves_the_whole_system(backend):
 
 
 @pytest.mark.parametrize(
-    ("zones", "engine", "limit"), [(150, "numpy", "250,000"), (50, "jax", "33,554,432")]
+    ("zones", "engine", "limit"), [(150, "numpy", "125,000"), (33, "jax", "33,554,432")]
 )
 def test_too_large_a_network_is_refused(zones, engine, limit):
     with pytest.raises(gm.InputError, match=f"limit of {limit}. Use the method auto"):
-        assign(grid_city(30, zones), "feijoo-meyer", backend=engine)
+        assign(grid_city(31, zones), "feijoo-meyer", backend=engine)

@@ -71,7 +71,6 @@ def test_without_room_for_routes_whole_loadings_are_mixed(monkeypatch, planned):
     monkeypatch.setattr(methods, "MOST_ROUTE_LINKS", 0)
     monkeypatch.setattr(master, "LARGEST_GRAM", 0)
     monkeypatch.setattr(loadings, "MOST_LOADINGS", 6)
-    monkeypatch.setattr(graph, "WALKERS", 10)
     monkeypatch.setattr(graph, "BATCH_ENTRIES", 100)
     network = grid_city(5, 8, load=0.7)
     result = assign(network, gap=1e-5, system_optimal=planned)

@@ -78,6 +78,7 @@ FORMS = {
     "no-break spaces": lambda text: text.replace("\t", "\xa0"),
     "touching semicolons": lambda text: text.replace("\t;", ";").replace(" :  ", ":"),
     "no semicolons": lambda text: text.replace(";", " ").rstrip(),
+    "commas for colons": lambda text: text.replace(":", ","),
     "comments": lambda text: text.replace("\n", " ~ Origin 7 : 3;\n"),
     "lower case": str.lower,
     "padded by a spreadsheet": lambda text: text.replace("\n", "\t\t\t\n"),

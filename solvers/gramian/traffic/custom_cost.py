@@ -8,7 +8,7 @@ import numpy as np
 
 from gramian.errors import InputError
 from gramian.inputs import Vector
-from gramian.objectives.user_function import _without_jit, summary
+from gramian.objectives.user_function import summary, without_jit
 from gramian.traffic.costs import LEAST_FLOW, Curves
 from gramian.traffic.network import Network, name_link
 from gramian_backend import Array, Backend, get_backend, static, tree
@@ -17,10 +17,11 @@ from gramian_backend.tracing import trace
 
 # Gauss–Legendre with this many points is exact up to the power 11.
 GAUSS_POINTS = 6
-# The objective is summed over equal panels, many because a curve may have a kink. The first is
-# halved again and again, for a power below one.
-PANELS = 512
-HALVINGS = 40
+# The objective is summed over ever more panels until it settles. Only a kink needs the most.
+PANELS = (4, 16, 64, 256, 1024)
+SETTLED = 1e-12
+# The first panel is halved this often, for a power below one.
+HALVINGS = 24
 # The curves are checked at this many flows, each a fifth or so above the last, up to all trips.
 PROBES = 128
 LEAST_PROBE = 1e-10
@@ -53,7 +54,7 @@ class CustomCost:
     """The user's function, plus a fixed charge on each link. It is traced anew in every solve."""
 
     def __init__(self, function: Callable[[Array], Any], network: Network, charge: Vector) -> None:
-        self._function, self._network, self._charge = _without_jit(function), network, charge
+        self._function, self._network, self._charge = without_jit(function), network, charge
         self._on_host = self.load(get_backend("numpy"), marginal=False)
         self._check_separable()
 
@@ -77,9 +78,14 @@ class CustomCost:
         return TracedCurves(values, slopes, areas, backend)
 
     def integral(self, flow: Vector) -> Vector:
-        edges = np.concat([[0.0], 0.5 ** np.arange(HALVINGS, 0, -1), np.arange(1, PANELS + 1)])
-        areas = (self._on_host.area(a * flow, b * flow) for a, b in pairwise(edges / PANELS))
-        return sum(areas, np.zeros_like(flow))
+        total = np.zeros_like(flow)
+        for count in PANELS:
+            edges = np.concat([[0.0], 0.5 ** np.arange(HALVINGS, 0, -1), np.arange(1, count + 1)])
+            areas = (self._on_host.area(a * flow, b * flow) for a, b in pairwise(edges / count))
+            coarser, total = total, sum(areas, np.zeros_like(flow))
+            if abs(total - coarser).sum() <= SETTLED * total.sum():
+                break
+        return total
 
     def _cost(self, flow: Array) -> Array:
         times = self._function(flow)

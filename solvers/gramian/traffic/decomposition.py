@@ -26,12 +26,11 @@ from gramian.traffic.graph import Graph, Trees, sums
 from gramian.traffic.incidence import incidence
 from gramian_backend import Array, Backend, static, tree
 
-# Each flow is 8 to 32 variables of the LP, and each of those a few dozen numbers of workspace.
-MOST_FLOWS = 250_000
+# Each flow is 8 to 32 variables of the LP. At 16 it takes 12 kB, so this many take 1.5 GB.
+MOST_FLOWS = 125_000
 # Where sparse data is made dense, the origins' node Laplacians have this many entries: 256 MiB.
 MOST_LAPLACIAN_ENTRIES = 2**25
-# The general method's tolerance, to which its points meet the rows. Its own test of optimality
-# must not end the run, so this is also below any gap that it can reach.
+# The general method's tolerance. It is tight, so that the traffic gap is what ends the run.
 TOLERANCE = 1e-9
 # Every node gets this share of an origin's trips by its cheapest link, so that none is cut off.
 TRICKLE = 1e-13

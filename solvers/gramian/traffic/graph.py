@@ -20,8 +20,6 @@ Sparse: TypeAlias = Any
 # Origins are searched in batches whose distances have this many entries: 8 MiB, and a moment's wait
 # for Ctrl-C.
 BATCH_ENTRIES = 2**20
-# Routes are loaded this many at a time, so that their origins' trees stay in the cache.
-WALKERS = 2**15
 
 
 def sums(groups: Indices, values: Vector, count: int = 0) -> Vector:
@@ -37,6 +35,9 @@ class Pairs(NamedTuple):
     destination: Indices
     """A zone."""
     trips: Vector
+
+    def within(self, origins: slice) -> slice:
+        return slice(*np.searchsorted(self.origin, [origins.start, origins.stop]))
 
 
 class Graph:
@@ -65,7 +66,7 @@ class Graph:
         least = np.empty(origin.size)
         for batch, distances, before in self._search(links, cost, self.origins):
             previous[batch] = before
-            these = slice(*np.searchsorted(origin, [batch.start, batch.stop]))
+            these = self.pairs.within(batch)
             least[these] = distances[origin[these] - batch.start, self.ends[destination[these]]]
         return Trees(self, links, previous, least)
 
@@ -77,6 +78,10 @@ class Graph:
             least[batch] = distances[:, self.ends]
         np.fill_diagonal(least, 0.0)
         return least
+
+    def batches(self, origins: int) -> Iterator[slice]:
+        step = max(1, BATCH_ENTRIES // self.size)
+        return (slice(first, first + step) for first in range(0, origins, step))
 
     def _cheapest_links(self, cost: Vector) -> Sparse:
         """Entry (i, j) is the cheapest of the links from vertex i to vertex j."""
@@ -92,9 +97,7 @@ class Graph:
     ) -> Iterator[tuple[slice, Vector, Indices]]:
         # Built from its parts, the matrix keeps the links that cost nothing.
         graph = scipy.sparse.csr_array((cost[links.data], links.indices, links.indptr), links.shape)
-        step = max(1, BATCH_ENTRIES // self.size)
-        for first in range(0, zones.size, step):
-            batch = slice(first, first + step)
+        for batch in self.batches(zones.size):
             starts = self.starts[zones[batch]]
             distances, previous = dijkstra(graph, indices=starts, return_predecessors=True)
             yield batch, distances, previous
@@ -128,11 +131,15 @@ class Trees:
 
     def link_flow(self) -> Vector:
         """With all trips on these routes, none of which is stored."""
-        trips, flow = self.graph.pairs.trips, np.zeros(self.graph.tail.size)
-        for first in range(0, trips.size, WALKERS):
-            pairs = np.arange(first, min(first + WALKERS, trips.size))
-            for walkers, links in self._walk_back(pairs):
-                flow += sums(links, trips[first + walkers], flow.size)
+        graph, (origin, destination, trips) = self.graph, self.graph.pairs
+        flow = np.zeros(graph.tail.size)
+        for batch in graph.batches(graph.origins.size):
+            previous, these = self.previous[batch], graph.pairs.within(batch)
+            ending = np.zeros(previous.shape)
+            ending[origin[these] - batch.start, graph.ends[destination[these]]] = trips[these]
+            entering = _subtree_sums(previous, ending)
+            used = (previous >= 0) & (entering > 0)
+            flow += sums(self.links[previous[used], used.nonzero()[1]], entering[used], flow.size)
         return flow
 
     def _walk_back(self, pairs: Indices) -> Iterator[tuple[Indices, Indices]]:
@@ -147,3 +154,14 @@ class Trees:
             walkers, origin, before = walkers[on], origin[on], before[on]
             yield walkers, self.links[before, here[on]]
             here = before
+
+
+def _subtree_sums(previous: Indices, values: Vector) -> Vector:
+    """For each vertex of each tree, the sum from it outwards. Each pass looks twice as far."""
+    offsets, nowhere = np.arange(0, values.size, values.shape[1])[:, None], values.size
+    ancestor = np.append(np.where(previous >= 0, previous + offsets, nowhere), nowhere)
+    totals = np.append(values, 0.0)
+    while ancestor.min() < nowhere:
+        totals += sums(ancestor, totals)
+        ancestor = ancestor[ancestor]
+    return totals[:-1].reshape(values.shape)

@@ -18,7 +18,8 @@ TOTAL_ROUNDING = 1e-4
 # Fifteen digits are exact in float64.
 _ZONE = r"[0-9]{1,15}+"
 _ORIGIN = re.compile(rf"origin\s*+({_ZONE})(?![^\s;:])[\s;:]*+", re.IGNORECASE)
-_ENTRIES = re.compile(rf"(?:{_ZONE}\s*+:\s*+{NUMBER}(?:[\s;]++|$))*+")
+# The collection's own description has a comma where its files have a colon.
+_ENTRIES = re.compile(rf"(?:{_ZONE}\s*+[:,]\s*+{NUMBER}(?:[\s;]++|$))*+")
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def _fields(document: Document, line: Line) -> list[str]:
         hint = " Write numbers with a decimal point and no commas." if "," in rest else ""
         cause = f'expected "zone : trips;", such as "2 : 100.5;", got {excerpt(rest)}.{hint}'
         raise document.error(cause, line.number)
-    return line.text.replace(":", " ").replace(";", " ").split()
+    return line.text.replace(":", " ").replace(",", " ").replace(";", " ").split()
 
 
 def _check_trips(table: TripFile) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from gramian.traffic.course import Course
 from gramian.traffic.graph import Trees
 from gramian.traffic.network import Indices
-from gramian.traffic.routing.master import MASTER_SHARE, Master
+from gramian.traffic.routing.master import Master
 from gramian.traffic.routing.merging import merge
 from gramian.traffic.routing.routes import Routes
 from gramian.traffic.routing.shifting import Split, shifted
@@ -19,7 +19,8 @@ from gramian.traffic.task import Loading
 from gramian.verify import ROUNDING
 from gramian_backend import Backend
 
-# No master is solved beyond this share of the gap that was asked for.
+# A master is solved to this share of the gap, but not beyond FINAL_SHARE of the one asked for.
+MASTER_SHARE = 0.01
 FINAL_SHARE = 0.1
 # Shifts aim at this share of what the new routes could save.
 SHIFT_SHARE = 0.1

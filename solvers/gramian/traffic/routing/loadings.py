@@ -13,12 +13,12 @@ from gramian.inputs import Vector
 from gramian.traffic.course import Course
 from gramian.traffic.graph import Trees
 from gramian.traffic.routing.choices import Choices
-from gramian.traffic.routing.master import MASTER_SHARE, Master
+from gramian.traffic.routing.master import Master
 from gramian.traffic.routing.shifting import Split
 from gramian.traffic.task import Loading
 from gramian_backend import Backend
 
-# Beyond this many, the two least used loadings become one. More would save few iterations.
+# Beyond this many, the two oldest loadings become one. More would save few iterations.
 MOST_LOADINGS = 24
 
 
@@ -30,7 +30,8 @@ def mix_loadings(course: Course, trees: Trees, backend: Backend) -> NoReturn:
         now, trees = course.add(np.sum(shares[:, None] * loadings, axis=0), loadings=shares.size)
         loadings, shares = np.vstack([loadings, trees.link_flow()]), np.append(shares, 0.0)
         split = Split(_one_choice(loadings, shares, now), task.prices, shares)
-        shares = master.solve(split, MASTER_SHARE * now.gap).pruned().shares
+        # A step gains only about the square of the gap, so the master must be that exact.
+        shares = master.solve(split, now.gap**2).pruned().shares
         loadings, shares = _thinned(loadings, shares)
 
 
@@ -54,9 +55,8 @@ def _one_choice(loadings: Vector, shares: Vector, now: Loading) -> Choices:
 
 def _thinned(loadings: Vector, shares: Vector) -> tuple[Vector, Vector]:
     """The same flows from the loadings that are used, or from fewer."""
-    used = np.argsort(-shares)[: np.count_nonzero(shares)]
-    loadings, shares = loadings[used], shares[used]
+    loadings, shares = loadings[shares > 0], shares[shares > 0]
     if shares.size > MOST_LOADINGS:
-        loadings[-2] = np.average(loadings[-2:], axis=0, weights=shares[-2:])
-        shares[-2] += shares[-1]
-    return loadings[:MOST_LOADINGS], shares[:MOST_LOADINGS]
+        loadings[1] = np.average(loadings[:2], axis=0, weights=shares[:2])
+        shares[1] += shares[0]
+    return loadings[-MOST_LOADINGS:], shares[-MOST_LOADINGS:]

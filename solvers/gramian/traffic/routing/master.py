@@ -23,8 +23,6 @@ from gramian.traffic.routing.scattered import Scattered
 from gramian.traffic.routing.shifting import Split
 from gramian_backend import Array, Backend, Matrix, tree
 
-# A master is solved to this share of the present gap.
-MASTER_SHARE = 0.01
 # A Gram matrix of this order takes 288 MiB, and its factor a second or two.
 LARGEST_GRAM = 6144
 # On a device the detours are dense, and a few copies live at once. Each may take 128 MiB.
