@@ -35,20 +35,27 @@ MOST_NEW_LINKS = 5_000_000
 
 def generate_routes(course: Course, trees: Trees, backend: Backend) -> NoReturn:
     """From all trips on the routes of these trees, until the course halts."""
-    task, master, routes = course.task, Master(course, backend), Routes.cheapest(trees)
-    trips, least_goal = task.graph.pairs.trips, FINAL_SHARE * course.limits.tol
+    master, routes = Master(course, backend), Routes.cheapest(trees)
     while True:
         now, trees = course.add(routes.link_flow(), routes=routes.pair.size)
         pairs, saving = _improvable(routes, now, trees)
         routes = routes.joined_by(trees, pairs)
-        choices, recovery = merge(routes, now.price)
-        split = Split(choices, task.prices, choices.shares)
-        split = shifted(split, max(SHIFT_SHARE * saving, least_goal))
-        goal = max(MASTER_SHARE * now.gap if pairs.size else 0.0, least_goal)
-        near = now.gap < EXACT_BELOW and master.fits_gram(choices)
-        if split.gap > max(goal, 0.0 if near else ENOUGH * now.gap):
-            split = master.solve(split, goal)
-        routes = recovery.routes(split.pruned().shares, trips)
+        routes = _shared_out(course, master, routes, now, saving if pairs.size else 0.0)
+
+
+def _shared_out(
+    course: Course, master: Master, routes: Routes, now: Loading, saving: float
+) -> Routes:
+    """The routes that are worth keeping, with their new flows. `saving` is that of the new ones."""
+    choices, recovery = merge(routes, now.price)
+    least_goal = FINAL_SHARE * course.limits.tol
+    split = Split(choices, course.task.prices, choices.shares)
+    split = shifted(split, max(SHIFT_SHARE * saving, least_goal))
+    goal = max(MASTER_SHARE * now.gap if saving else 0.0, least_goal)
+    near = now.gap < EXACT_BELOW and master.fits_gram(choices)
+    if split.gap > max(goal, 0.0 if near else ENOUGH * now.gap):
+        split = master.solve(split, goal)
+    return recovery.routes(split.pruned().shares, course.task.graph.pairs.trips)
 
 
 def _improvable(routes: Routes, now: Loading, trees: Trees) -> tuple[Indices, float]:
