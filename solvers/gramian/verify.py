@@ -158,6 +158,9 @@ def _column_drops(
     rounding = abs(z) <= ROUNDING * (floor + terms + prices)
     # Huge multipliers that cancel must not widen the tolerance.
     size = floor + slopes + xp.minimum(prices, xp.max(slopes))
+    if model.f.sublinear:
+        # Its slope is a cost plus a pure number, which may cancel, and which no x can inflate.
+        size += xp.minimum(terms, 1.0)
 
     # Where the gradient itself has cancelled to its last digits, no x can do better, and nothing is
     # charged. Its terms count only up to their usual size: x may have run away and inflated them.

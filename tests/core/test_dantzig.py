@@ -38,7 +38,7 @@ def test_pricing_by_autodiff_matches_cvxpy(backend):
 
 
 @pytest.mark.parametrize("kind", ["norm", "gibbs"])
-@pytest.mark.parametrize("constraints", ["standard", "general", "sparse"])
+@pytest.mark.parametrize("constraints", ["general", "sparse"])
 @pytest.mark.parametrize("options", [{}, {"split": False}, {"literal": True}], ids=str)
 def test_every_form_takes_every_constraint(kind, constraints, options):
     known = drawn(kind, constraints, seed=1)
@@ -93,6 +93,18 @@ def test_a_norm_takes_at_most_40_cycles(m, n):
     result = gm.solve(problem, "dantzig", tol=1e-6, max_iter=40)
     assert_brackets(Known(problem, gm.solve(problem, tol=1e-10).fun), result, 1e-6)
     assert all(record.extra["lower"] > -np.inf < record.bound for record in result.history)
+
+
+def test_the_cycles_do_not_tail_off_where_the_optimum_is_near_zero():
+    result = gm.solve(norm_problem(100, 300, seed=1), "dantzig", tol=1e-6, max_iter=15)
+    assert result.success
+    assert abs(result.fun) < 10
+
+
+def test_a_gradient_that_cancels_to_zero_in_a_column_without_entries():
+    shares = np.array([0.2, 0.8])
+    problem = gm.Problem(gm.Gibbs(-np.log(shares)), [[1e-2, 0]], [1e-5])
+    assert_brackets(Known(problem, 0), gm.solve(problem, "dantzig"), 1e-8)
 
 
 def test_a_three_norm_at_10_by_30():

@@ -25,8 +25,8 @@ ENDS = (0.0, 1.0, -1.0)
 # The other first columns, as multiples of an even share. A new column replaces the least useful,
 # so the master keeps one shape, and JAX compiles it once.
 SEEDS = (0.25, 0.5, 1.0, 2.0, 4.0, -0.5, -1.0, -2.0, -4.0)
-# If the profit grows by this factor, a replaced column was needed after all. The slots then double.
-SETBACK, MOST_SLOTS = 4.0, 96
+# If the profit grows, a replaced column was needed after all. The slots then double, up to this.
+MOST_SLOTS = 96
 # Columns this near to each side of a start's shares fix the multipliers to about its square.
 NEARBY = 1e-4
 # Shares that differ by less than this are one column: between them, a term is straight to rounding.
@@ -55,7 +55,7 @@ class SplitMaster:
         restart, solution = self.restart.solve(inner, lp, self.variables)
         x, y, profit, shares, variables = backend.compile(_priced)(lp, solution.point)
         cycle = Cycle(x, y, solution.figures, float(profit))
-        if cycle.profit > SETBACK * self.profit and shares.shape[0] < MOST_SLOTS:
+        if cycle.profit > self.profit and shares.shape[0] < MOST_SLOTS:
             return type(self)(self.model, backend.xp.concat([shares, shares])), cycle
         return type(self)(self.model, shares, variables, restart, cycle.profit), cycle
 
@@ -108,7 +108,8 @@ def _priced(lp: Model, solution: Point) -> tuple[Array, Array, Array, Array, Arr
     best, profit = f.price(gains, model.box)
 
     shares, losses, present = M.shares, M.by_columns(solution.z)[2], f.shares(x)
-    for new in (best, present):
+    # The optimal share tends to lie between the one that the prices ask for and the one in use.
+    for new in (best, (best + present) / 2):
         slot = _least_useful(model, shares, losses, present)
         shares = xp.where(slot, _allowed(model, new), shares)
         losses, weights = xp.where(slot, -xp.inf, losses), xp.where(slot, 0.0, weights)
