@@ -21,7 +21,7 @@ MOST_ITERATIONS = 100_000
 
 def build(net: dict[str, np.ndarray], gap: float) -> TrafficAssignment:
     graph, zones = Graph(), net["zones"]
-    graph.network = pd.DataFrame(
+    links = pd.DataFrame(
         {
             "link_id": np.arange(1, net["tail"].size + 1),
             "a_node": net["tail"],
@@ -34,6 +34,9 @@ def build(net: dict[str, np.ndarray], gap: float) -> TrafficAssignment:
             "charge": net["charge"],
         }
     )
+    # Version 1.7.2 lets traffic through a node that two links enter and none leaves, as one does in
+    # Barcelona. No route can use such links, so it is not given them.
+    graph.network = links[np.isin(net["head"], np.concat([net["tail"], zones]))]
     graph.prepare_graph(zones)
     graph.set_graph("time")
     graph.set_blocked_centroid_flows(bool(net["first_thru_node"] > 1))
