@@ -102,8 +102,8 @@ def test_the_cycles_do_not_tail_off_where_the_optimum_is_near_zero():
 
 
 def test_a_gradient_that_cancels_to_zero_in_a_column_without_entries():
-    shares = np.array([0.2, 0.8])
-    problem = gm.Problem(gm.Gibbs(-np.log(shares)), [[1e-2, 0]], [1e-5])
+    shares = np.random.default_rng(2).dirichlet(np.ones(3))
+    problem = gm.Problem(gm.Gibbs(-np.log(shares)), [[1e-4, 0, 0]], [1e-4])
     assert_brackets(Known(problem, 0), gm.solve(problem, "dantzig"), 1e-8)
 
 
@@ -151,14 +151,14 @@ def test_a_function_without_an_optimum():
 
 
 def test_rows_that_leave_one_point_and_unbounded_multipliers():
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(2)
     A, x = rng.normal(size=(30, 10)), np.exp(3 * rng.normal(size=10))
     x /= x.sum()
     high = np.where(np.arange(10) % 2, x, np.inf)
     problem = gm.Problem(gm.Gibbs(np.zeros(10)), A, A @ x, bounds=(0, high))
     result = gm.solve(problem, "dantzig")
     assert_brackets(Known(problem, x @ np.log(x)), result, 1e-8)
-    assert abs(result.y).max() < 1e5
+    assert abs(result.y).max() < 1e3
 
 
 @pytest.mark.parametrize("split", [True, False])

@@ -101,19 +101,22 @@ def test_a_kink_costs_no_more_iterations_than_an_lp():
 
 
 def test_rows_that_hold_x_far_from_a_kink_that_the_start_suggests():
-    rng = np.random.default_rng(3)
+    rng = np.random.default_rng(7)
     A, x = rng.normal(size=(30, 10)), 1e-3 * rng.uniform(0, 1, 10) * (np.arange(10) % 2)
     c = A.T @ rng.normal(size=30)
-    result = gm.solve(gm.Problem(gm.Norm(c, range(10)), A, A @ x))
+    result = gm.solve(gm.Problem(gm.Norm(c, range(10)), A, A @ x), max_iter=8)
     assert result.success
     assert result.fun == pytest.approx(c @ x + np.linalg.norm(x), abs=1e-8)
 
 
 def test_a_box_narrower_than_rounding():
-    A, high = [[1, 1, 1], [1, 0, 3]], [None, None, 1e-19]
-    result = gm.solve(gm.Problem(gm.Gibbs([0, 0, 0]), A, [2, 1], bounds=(0, high)))
-    assert result.success
-    assert result.fun == pytest.approx(-2 * np.log(2))
+    problem = drawn("gibbs").problem
+    narrow, closed = (
+        gm.solve(gm.Problem(problem.objective, problem.A, problem.row_bounds[0], bounds=(0, high)))
+        for high in ([1e-25] + [None] * 11, [0] + [None] * 11)
+    )
+    assert narrow.success
+    assert narrow.fun == pytest.approx(closed.fun, rel=1e-7)
 
 
 def test_hundreds_of_phases_of_which_most_vanish():
