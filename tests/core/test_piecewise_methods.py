@@ -107,6 +107,51 @@ def test_a_grid_that_reaches_where_f_is_huge(method, f, fun):
 
 
 @each_method
+@pytest.mark.parametrize(
+    ("f", "high", "fun"),
+    [
+        (lambda x: 1e9 - 1e-7 * x, 1e10, 1e9 - 1e3),
+        (lambda x: 1e7 + (x / 1e9 - 1) ** 2, 2e9, 1e7),
+        (lambda x: (x / 1e12 - 1) ** 2, None, 0),
+    ],
+    ids=["a line", "a parabola", "a parabola with no bound"],
+)
+def test_a_slope_that_rounding_hides_near_x(method, f, high, fun):
+    problem = gm.Problem(gm.Separable(f), bounds=(0, high), n=1)
+    assert_solves_with_true_bounds(Known(problem, fun), solve(problem, method))
+
+
+@pytest.mark.parametrize("method", [*ALL, "auto"])
+def test_a_variable_in_other_units_is_not_passed_over(method):
+    objective = gm.Separable(lambda x: (x / np.array([1, 1e8]) - np.array([0.5, 1])) ** 2)
+    result = solve(gm.Problem(objective, n=2), method, tol=1e-3)
+    assert result.success
+    assert result.fun <= 1e-3
+
+
+@each_method
+def test_a_function_that_is_undefined_on_part_of_the_bounds(method):
+    objective = gm.Separable(lambda x: -jnp.log(5 - x) - np.array([1, 2]) * x)
+    known = Known(gm.Problem(objective, n=2), np.log(2) - 13, x=[4, 4.5])
+    assert_solves_with_true_bounds(known, solve(known.problem, method))
+    with pytest.raises(gm.InputError, match=r"not finite \(nan\) at x = .* pass such a point"):
+        solve(gm.Problem(objective, [[1, 3]], [18]), method)
+
+
+@each_method
+def test_terms_that_cancel_in_a_narrow_box_are_not_called_concave(method):
+    objective = gm.Separable(lambda x: x**2 - 2e4 * x + 1e8)
+    problem = gm.Problem(objective, bounds=(1e4 - 1e-4, 1e4 + 1e-4), n=1)
+    assert solve(problem, method, tol=1e-6).success
+
+
+@each_method
+def test_the_multiplier_of_a_fixed_variable(method):
+    problem = gm.Problem(gm.Separable(lambda x: x**2), [[1, 1]], [4], bounds=([0, 3], [9, 3]))
+    np.testing.assert_allclose(solve(problem, method).z, [0, 4], atol=1e-3)
+
+
+@each_method
 def test_f_is_evaluated_strictly_inside_the_bounds(method):
     def f(x):
         assert (x > 0).all()

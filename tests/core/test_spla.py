@@ -13,6 +13,7 @@ from tests.piecewise import assert_bounds_hold, by_cvxpy, written_out
 
 TRANSPORT = np.vstack([np.kron(np.eye(2), np.ones(3)), np.kron(np.ones(2), np.eye(3))])
 TRIANGLE = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]])  # Its determinant is 2.
+THIRDS = np.array([1 / 3, 2 / 3])
 
 
 def known_flow(nodes, arcs):
@@ -64,6 +65,13 @@ def test_a_flow_matches_cvxpy(backend):
     assert_bounds_hold(known, result)
 
 
+def test_poles_and_dependent_rows_leave_the_bounds_true():
+    x, (_, A, b, capacity) = cp.Variable(30), min_cost_flow(12, 30, seed=2)
+    delay = gm.Problem(gm.Separable(lambda v: v / (capacity - v)), A, b, bounds=(0, capacity))
+    known = by_cvxpy(delay, x, capacity @ cp.inv_pos(capacity - x) - 30)
+    assert_bounds_hold(known, gm.solve(delay, "spla"))
+
+
 def test_fifty_nodes_and_150_arcs():
     known = known_flow(50, 150)
     result = gm.solve(known.problem, "spla", options={"epsilon": 1e-4})
@@ -73,11 +81,11 @@ def test_fifty_nodes_and_150_arcs():
 
 
 def test_it_goes_on_until_both_epsilon_and_tol_hold():
-    target = np.array([1 / 3, 2 / 3])  # A quartic is so flat here that the gap says little of x.
-    problem = gm.Problem(gm.Separable(lambda x: (x - target) ** 4), [[1, 1]], [1])
+    # A quartic is so flat here that the gap says little of x.
+    problem = gm.Problem(gm.Separable(lambda x: (x - THIRDS) ** 4), [[1, 1]], [1])
     fine = gm.solve(problem, "spla", tol=1e-2, options={"epsilon": 1e-5})
     assert fine.success
-    assert abs(fine.x - target).max() <= 1e-5
+    assert abs(fine.x - THIRDS).max() <= 1e-5
     cut = gm.solve(problem, "spla", tol=1e-2, options={"epsilon": 1e-5}, max_iter=fine.nit - 1)
     assert (cut.status, cut.gap < 1e-2) == ("iteration_limit", True)
     assert_solves(known_flow(4, 9), gm.solve(congested_flow(4, 9), "spla", options={"epsilon": 9}))
@@ -92,6 +100,37 @@ def test_an_epsilon_that_slopes_cannot_resolve(f, epsilon):
     problem = gm.Problem(gm.Separable(f), [[1, -1]], [1])
     with pytest.raises(gm.InputError, match=r"epsilon is .* float64. Here it must be at least"):
         gm.solve(problem, "spla", options={"epsilon": epsilon})
+
+
+@pytest.mark.parametrize("power", [4, 6])
+def test_a_term_too_flat_for_epsilon_is_refused_and_not_missed(power):
+    problem = gm.Problem(gm.Separable(lambda x: x + (x - THIRDS) ** power), [[1, 1]], [1])
+    assert abs(gm.solve(problem, "spla", options={"epsilon": 1e-2}).x - THIRDS).max() <= 1e-2
+    with pytest.raises(gm.InputError, match=r"too flat around x\[[01]\]; raise epsilon"):
+        gm.solve(problem, "spla", options={"epsilon": 1e-6})
+
+
+@pytest.mark.parametrize(
+    ("objective", "bounds", "b", "x", "epsilon"),
+    [
+        (gm.Quadratic(np.eye(2), 1e6 - THIRDS), (0, None), 1, THIRDS, 1e-6),
+        (gm.Separable(lambda x: (1e6 * x - THIRDS) ** 2), (0, None), 1e-6, THIRDS / 1e6, 1e-8),
+        (
+            gm.Separable(lambda x: np.array([1, 0]) * x**2),
+            ([0, 1e6], [9, 1e6]),
+            1e6 + 1,
+            [1, 1e6],
+            1e-3,
+        ),
+        (gm.Separable(lambda x: np.array([1, 2]) * abs(x - THIRDS)), None, 3, [7 / 3, 2 / 3], 1e-6),
+    ],
+    ids=["a large common cost", "a small x", "a large fixed variable", "straight terms"],
+)
+def test_an_epsilon_that_can_be_met_is_met(objective, bounds, b, x, epsilon):
+    problem = gm.Problem(objective, [[1, 1]], [b], bounds=bounds)
+    result = gm.solve(problem, "spla", options={"epsilon": epsilon})
+    assert result.success
+    assert abs(result.x - x).max() <= epsilon
 
 
 @pytest.mark.parametrize("store", [np.asarray, scipy.sparse.csr_array])

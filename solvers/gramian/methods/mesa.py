@@ -118,10 +118,8 @@ class Mesa(OuterMethod[State]):
 def _next_point(model: Model, last: Array, found: Solution) -> Array:
     """Section 5: the LP's solution, or the best point on the way to it if the box was binding."""
     backend, xp, direction = model.backend, model.backend.xp, found.x - last
-    here, zero, one = (
-        model.f.along_axes(last, last[None, :]),
-        *(backend.asarray([t]) for t in (0, 1)),
-    )
+    here = model.f.along_axes(last, last[None, :])
+    zero, one = backend.asarray([0.0]), backend.asarray([1.0])
 
     def rises(steps: Array) -> Array:
         rise = xp.sum(model.f.along_axes(last, last + steps * direction) - here, axis=1)[:, None]
@@ -152,7 +150,8 @@ def _papers_knots(model: Model, stage: Stage, knots: Array) -> Array:
 
 
 def _better_knots(model: Model, stage: Stage, knots: Array) -> Array:
-    xp, (x, _, best, _), step = model.backend.xp, stage, _grid_step(model, stage.x, knots)
+    xp, x, best = model.backend.xp, stage.x, stage.best
+    step = _grid_step(model, x, knots)
     low, high = (x + side * _flat_reach(model, stage, side, step) for side in (-1, 1))
     kept = xp.stack([xp.where(abs(best - x) < APART * step, best, x), best])
     return exchanged(model.f, _spanning(model, low, high, best, knots.shape[0] - 1), knots, kept)

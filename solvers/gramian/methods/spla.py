@@ -10,13 +10,14 @@ the last point. If the solution does not press on their ends, convexity makes it
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 from gramian import inputs
 from gramian.driver import OuterMethod, Report, Start, Subproblems
 from gramian.errors import InputError
 from gramian.methods.mesa import Mesa
+from gramian.methods.piecewise import resolution
 from gramian.methods.piecewise.grid import Grid, first_box
 from gramian.methods.piecewise.start import feasible_point
 from gramian.methods.piecewise.subproblem import RETREAT, Solution, Subproblem
@@ -33,7 +34,11 @@ WINDOW, WINDOW_GROWTH = 16, 8
 # Without the option, x is found to this share of its largest entry, or of one if that is more.
 DEFAULT_EPSILON = 1e-4
 # The theorem is about exact solutions, so an LP is solved to this share of its costs near x.
-LP_SHARE = 1e-12
+LP_SHARE = 1e-13
+# The least ε depends on where x is. That is known once x is within this many times it.
+LOCATED = 1e3
+# Multipliers are priced out while their terms are at most this many times the largest slope.
+MOST_PRICED = 1e3
 # While a box that is no bound of the model binds, s grows by this factor.
 GROWTH = 16.0
 # s stays above this share of x, or knots would round to the same number.
@@ -49,7 +54,7 @@ class State(NamedTuple):
     s: float
     """The grid size of the next stage."""
     distance: float = math.inf
-    """From x to an optimum, at most."""
+    """From x to an optimum, at most: theorem 1.7's 2nΔs."""
     pending: bool = True
     segments: int = 0
 
@@ -101,42 +106,59 @@ class Spla(OuterMethod[State]):
 
     def step(self, model: Model, inner: Subproblems, state: State) -> State:
         reach, s = state.reach, state.s
-        epsilon, size = self._checked_epsilon(model, state)
-        segments = 8 * reach if self.literal else min(8 * reach, WINDOW)
-        while (found := _solved(model, state, segments)) is not None and int(found.pressing):
-            if segments == 8 * reach:
-                return State(
-                    state.subproblem, reach, found.x, found.y, GROWTH * s, segments=segments
-                )
-            segments = min(8 * reach, WINDOW_GROWTH * segments)
+        size, least = resolution.limits(model, state.x, state.distance, reach)
+        if self.epsilon is not None and self.epsilon < least and state.distance < LOCATED * least:
+            raise self._unresolved(f"Here it must be at least {least:.1e}.")
+        found, segments = self._solved(model, state, 0 * state.x)
         if found is None:
             return state._replace(s=RETREAT * s, segments=segments)
-        # Theorem 1.7 leaves a factor of two to spare, which here covers the error of the LP.
+        state = state._replace(x=found.x, y=found.y, segments=segments)
+        if int(found.pressing):
+            return state._replace(s=GROWTH * s, distance=math.inf, pending=True)
+
         distance = 2 * reach * s
-        s = s / 2 if s > FINEST * size else s
-        return State(
-            state.subproblem, reach, found.x, found.y, s, distance, distance > epsilon, segments
+        pending = distance > (self.epsilon or max(DEFAULT_EPSILON * max(size, 1.0), least))
+        if self.epsilon is not None and state.pending and not pending:
+            self._check_flat_terms(model, state, self.epsilon)
+        return state._replace(
+            s=s / 2 if s > FINEST * size else s, distance=distance, pending=pending
         )
 
     def report(self, model: Model, state: State) -> Report:
         extra = {"distance": state.distance, "segments": state.segments}
         return Report(state.x, state.y, state.s, extra, pending=state.pending)
 
-    def _checked_epsilon(self, model: Model, state: State) -> tuple[float, float]:
-        """ε and the size of x. A slope is off by the rounding in f over s, and that moves x."""
-        backend = model.backend
-        size, length = backend.to_host(backend.compile(_lengths)(model, state.x)).tolist()
-        if not state.distance < size:
-            size = length = 1.0  # Nothing is known yet of where the optimum lies.
-        least = math.sqrt(2 * state.reach * EPSILON * size * max(size, length))
-        if self.epsilon is None:
-            return max(DEFAULT_EPSILON * size, least), size
-        if self.epsilon < least:
-            raise InputError(
-                f"options: epsilon is {self.epsilon:g}, but on so fine a grid the slopes of f are "
-                f"rounding in float64. Here it must be at least {least:.1e}."
-            )
-        return self.epsilon, size
+    def _solved(self, model: Model, state: State, tilt: Array) -> tuple[Solution | None, int]:
+        """Step 2's solution, and the segments that it took."""
+        backend, whole = model.backend, 8 * state.reach
+        segments = whole if self.literal else min(whole, WINDOW)
+        while True:
+            offsets = backend.asarray([[k - segments // 2] for k in range(segments + 1)])
+            grid, y, accuracy = backend.compile(_lattice)(model, state.x, state.y, state.s, offsets)
+            found = state.subproblem.solve(replace(grid, slopes=grid.slopes + tilt), accuracy)
+            if found is None:
+                return None, segments
+            if segments == whole or not int(found.pressing):
+                return found._replace(y=found.y + y), segments
+            segments = min(whole, WINDOW_GROWTH * segments)
+
+    def _check_flat_terms(self, model: Model, state: State, epsilon: float) -> None:
+        """The theorem is about exact slopes. Refuse if their rounding could move x by ε."""
+        backend, xp = model.backend, model.backend.xp
+        offsets = backend.asarray([[-1], [0], [1]])
+        *_, accuracy = backend.compile(_lattice)(model, state.x, state.y, state.s, offsets)
+        doubt = backend.compile(resolution.doubt)(model, state.x, state.s, accuracy, epsilon)
+        for sign in (-1, 1) if bool(xp.any(doubt != 0)) else ():
+            found, _ = self._solved(model, state, sign * doubt)
+            if found is not None and float(xp.max(abs(found.x - state.x))) > epsilon:
+                j = int(xp.argmax(abs(found.x - state.x)))
+                raise self._unresolved(f"The objective is too flat around x[{j}]; raise epsilon.")
+
+    def _unresolved(self, remedy: str) -> InputError:
+        return InputError(
+            f"options: epsilon is {self.epsilon:g}, but on so fine a grid the slopes of f are "
+            f"rounding in float64. {remedy}"
+        )
 
 
 def _first_radius(model: Model, x: Array) -> Array:
@@ -144,25 +166,20 @@ def _first_radius(model: Model, x: Array) -> Array:
     return xp.max(xp.maximum(x - box.low, box.high - x))
 
 
-def _lengths(model: Model, x: Array) -> Array:
-    """The size of x, and the distance over which the largest term changes by its own size."""
-    xp = model.backend.xp
-    size = xp.maximum(xp.max(abs(x)), 1.0)
-    values = model.f.along_axes(x, model.box.clip(xp.stack([x, x - size, x + size])))
-    change = abs(values[1:, :] - values[0, :])
-    change = xp.max(xp.where(xp.isfinite(change), change, 0.0))
-    return xp.stack([size, xp.where(change > 0, size * xp.max(abs(values[0, :])) / change, 0.0)])
+def _lattice(
+    model: Model, x: Array, y: Array, s: float, offsets: Array
+) -> tuple[Grid, Array, Array]:
+    """Equation 1.6 around x; the multipliers priced out of it; and the accuracy that its LP needs.
 
-
-def _solved(model: Model, state: State, segments: int) -> Solution | None:
-    backend = model.backend
-    offsets = backend.asarray([[k - segments // 2] for k in range(segments + 1)])
-    grid, costs = backend.compile(_lattice)(model, state.x, state.s, offsets)
-    return state.subproblem.solve(grid, LP_SHARE * costs)
-
-
-def _lattice(model: Model, x: Array, s: float, offsets: Array) -> tuple[Grid, Array]:
-    """Equation 1.6 on the multiples of s around x, and the cost of one step in every variable."""
+    Pricing out the equalities changes no solution, and leaves the LP's digits for what decides it.
+    """
     xp, middle = model.backend.xp, offsets.shape[0] // 2
-    grid = Grid.of(model, x, s * (xp.round(x / s) + offsets))
-    return grid, s * xp.sum(abs(grid.slopes[middle - 1 : middle + 1, :]))
+    grid, y = Grid.of(model, x, s * (xp.round(x / s) + offsets)), xp.where(model.rows.fixed, y, 0.0)
+    near = slice(middle - 1, middle + 1)
+    # On dependent rows, the huge multipliers of a coarse stage would be carried on for ever.
+    prices = xp.max(model.A.absolute().rmatvec(abs(y)))
+    y = xp.where(prices <= MOST_PRICED * xp.max(abs(grid.slopes[near, :])), y, 0.0)
+    live = grid.knots[1:, :] > grid.knots[:-1, :]
+    slopes = xp.where(live, grid.slopes - model.A.rmatvec(y), 0.0)
+    errors = LP_SHARE * abs(slopes) + EPSILON * abs(grid.slopes)
+    return replace(grid, slopes=slopes), y, s * xp.sum(errors[near, :])

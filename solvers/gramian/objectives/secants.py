@@ -14,12 +14,18 @@ from gramian_backend import Array, Backend
 
 # The search for a minimiser looks this far from x, as shares of 1 + |x|, until f turns up.
 REACHES = (1e-2, 1e-1, 1.0, 1e1, 1e2, 1e3)
+# It goes on to these only while f has not changed at all, since far values have coarse rounding.
+FAR_REACHES = (1e6, 1e9, 1e12, 1e15)
+# The rounding in a difference of values, as a share of their size.
+ROUNDING = 4 * EPSILON
 # Enough to narrow the widest of those brackets to the last digit, which a kink needs.
 HALVINGS = 62
 # Stands for a value that is not finite, and leaves room to add several.
 WALL = 1e300
 # Through rounding, a slope may fall by one share of itself, and a value by one of the largest.
 BEND, BEND_NOISE = 1e-5, 1e-9
+# On a range below this share of |x|, terms that cancel inside f may leave only rounding.
+NARROWEST = 1e-4
 
 
 class Minimum(NamedTuple):
@@ -64,34 +70,57 @@ class Relaxation(NamedTuple):
     """For each term, fⱼ(u) ≥ fⱼ(xⱼ) − drop + slope·(u − xⱼ) at every u within the bounds."""
 
     minimiser: Array
-    """Of fⱼ(u) − price·u; or as far as the search went, if that still falls there."""
+    """Of fⱼ(u) − price·u; or a point on the way to it, if that is far or nowhere."""
     slope: Array
     """The price, or the nearest slope at which that function is seen to have a minimum."""
     drop: Array
 
 
+class _Ends(NamedTuple):
+    """How far the search has looked: below x in the first row, and above it in the second."""
+
+    count: Any
+    points: Array
+    least_rise: Array
+    """Of the Lagrangian from x to there, after allowing for rounding."""
+    unchanged: Array
+    """Whether f itself is the same there, but for rounding."""
+
+
 def relax(f: Function, x: Array, prices: Array, box: Box) -> Relaxation:
     """Minimise the Lagrangian of a separable f, term by term."""
-    backend, xp = f.backend, f.backend.xp
+    backend, xp, size = f.backend, f.backend.xp, 1 + abs(x)
     here = f.along_axes(x, x[None, :])
     signs, bounds = backend.asarray([[-1.0], [1.0]]), xp.stack([box.low, box.high])
+    reaches = backend.asarray([*REACHES, *FAR_REACHES])
 
     def rises(points: Array, slope: Array) -> Array:
         rise = f.along_axes(x, points) - here - slope * (points - x)
         # Walls slope down towards x, where f is finite.
-        return xp.where(xp.isfinite(rise), rise, WALL * (1 + abs(points - x) / (1 + abs(x))))
+        return xp.where(xp.isfinite(rise), rise, WALL * (1 + abs(points - x) / size))
 
-    ends = xp.stack([x, x])
-    rise, open_ended = xp.zeros_like(ends), ends != bounds
-    for reach in REACHES:
-        ends = xp.where(open_ended, box.clip(x + signs * reach * (1 + abs(x))), ends)
-        rise = rises(ends, prices)
-        open_ended = (rise < 0) & (ends != bounds)
+    def widen(now: _Ends) -> _Ends:
+        going = (now.least_rise <= 0) & (now.unchanged | (now.count < len(REACHES)))
+        points = xp.where(going, box.clip(x + signs * reaches[now.count] * size), now.points)
+        change = rises(points, 0 * prices)
+        rounding = ROUNDING * (abs(here) + abs(here + change))
+        least_rise = change - prices * (points - x) - rounding
+        return _Ends(now.count + 1, points, least_rise, abs(change) <= rounding)
 
-    slope = prices + xp.sum(xp.where(open_ended, rise / (ends - x), 0.0), axis=0)
+    at_x = xp.stack([x, x])
+    first = _Ends(0, at_x, xp.zeros_like(at_x), at_x == x)
+    _, ends, least_rise, unchanged = backend.while_loop(
+        lambda now: now.count < reaches.shape[0], widen, first
+    )
+    # A term that has not changed all that way is constant, and its rounding is no slope.
+    least_rise = xp.where(unchanged, -prices * (ends - x), least_rise)
+    falling = (least_rise < 0) & (ends != bounds)
+    slope = prices + xp.sum(xp.where(falling, least_rise / (ends - x), 0.0), axis=0)
     low, high = ends[0, :], ends[1, :]
     point, floor = minimise(backend, lambda points: rises(points, slope), low, high, HALVINGS)
-    point = xp.where(open_ended[0, :], low, xp.where(open_ended[1, :], high, point))
+
+    point = xp.where(falling[0, :], low, xp.where(falling[1, :], high, point))
+    point = Box(backend, x - REACHES[-1] * size, x + REACHES[-1] * size).clip(point)
     return Relaxation(point, slope, xp.maximum(-floor, 0.0) + EPSILON * abs(here[0, :]))
 
 
@@ -102,4 +131,5 @@ def curves_down(f: Function, x: Array, knots: Array) -> Array:
     slopes = (values[1:, :] - values[:-1, :]) / widths
     largest = xp.max(xp.where(xp.isfinite(values), abs(values), 0.0), axis=0)
     doubt = BEND * abs(slopes) + BEND_NOISE * (1 + largest) / widths
-    return xp.any((slopes + doubt)[1:, :] < (slopes - doubt)[:-1, :])
+    wide = knots[-1, :] - knots[0, :] > NARROWEST * abs(x)
+    return xp.any(wide & ((slopes + doubt)[1:, :] < (slopes - doubt)[:-1, :]))

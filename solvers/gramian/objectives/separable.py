@@ -37,12 +37,25 @@ class Separable(UserObjective):
         return (n,), (n,)
 
     def load(self, box: Box, order: int) -> Function:
-        backend, terms = box.backend, None if order == 2 else self._terms(box)
-        if terms is not None:
-            check_separable(terms, box)
-            if order == 0:
-                return SeparableValues(terms, backend.asarray(1.0), box, backend)
-        return SeparableFunction(*self.derivatives(box, order), terms, box, backend)
+        backend = box.backend
+        if order == 2:
+            return SeparableFunction(*self.derivatives(box, order), None, box, backend)
+        # Only a method that reads the terms one by one depends on their being separate.
+        terms = self._terms(box)
+        check_separable(terms, box)
+        if order == 1:
+            return SeparableFunction(*self.derivatives(box, order), terms, box, backend)
+        return SeparableValues(terms, self._fixed_slopes(box), backend.asarray(1.0), box, backend)
+
+    def _fixed_slopes(self, box: Box) -> Array:
+        """For the multipliers of fixed variables: their derivatives, or zero if f has none."""
+        xp = box.backend.xp
+        if bool(xp.any(box.fixed)) and (self.grad is not None or "jax" in sys.modules):
+            with contextlib.suppress(InputError):
+                first_order, _ = self.derivatives(box, 1)
+                slopes = first_order(box.innermost())[1]
+                return xp.where(xp.isfinite(slopes), slopes, 0.0)
+        return xp.zeros_like(box.low)
 
     def _terms(self, box: Box) -> UserFunction:
         """f through JAX if it is written for JAX, and otherwise as it is."""

@@ -21,9 +21,11 @@ COUPLING = 1e-9
 
 @tree
 class SeparableValues(Function):
-    """weight·Σ terms(x). Its bound rests on secants, never on the slopes that `evaluate` gives."""
+    """weight·Σ terms(x). The slopes from `evaluate` are estimates; `tangent` is a proof."""
 
     terms: UserFunction
+    fixed_slopes: Array
+    """Those of the fixed variables, which no secant can show."""
     weight: Array
     box: Box
     backend: Backend = static()
@@ -40,7 +42,10 @@ class SeparableValues(Function):
         xp, box, size = self.backend.xp, self.box, 1 + abs(x)
         room = NEAR_BOUND * xp.minimum(x - box.low, box.high - x)
         step = xp.maximum(xp.minimum(STEP * size, room), LEAST_STEP * size)
-        return xp.sum(self.along_axes(x, x[None, :])), self._secants(x - step, x + step)
+        slopes = xp.where(
+            box.fixed, self.weight * self.fixed_slopes, self._secants(x - step, x + step)
+        )
+        return xp.sum(self.along_axes(x, x[None, :])), slopes
 
     def hessian(self, x: Array) -> Hessian:
         raise TypeError("A function that is known by its values has no Hessian.")

@@ -61,7 +61,10 @@ class _Line(NamedTuple):
         xp, move = self.model.backend.xp, step * self.direction
         value, gradient = self.model.f.evaluate(self.x + move)
         slope = xp.where(self.direction == 0, 0.0, (gradient - self.prices) * self.direction)
-        return value - xp.sum(self.prices * move), xp.sum(slope)
+        # The gradient of a logarithm stays finite where its value does not.
+        return value - xp.sum(self.prices * move), xp.where(
+            xp.isfinite(value), xp.sum(slope), xp.inf
+        )
 
     def search(self, slope: Callable[[Array], Array], accuracy: float) -> Step:
         """To where `slope` has all but vanished, or else as far as is feasible."""

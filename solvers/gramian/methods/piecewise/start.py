@@ -5,11 +5,13 @@ from dataclasses import replace
 
 from gramian import verify
 from gramian.driver import Halt, Iterate, Start, Stop, Subproblems
+from gramian.errors import InputError
 from gramian.methods.primal_dual import PrimalDual
 from gramian.model import Model
 from gramian.objectives.hessians import Diagonal
 from gramian.objectives.linear import LinearFunction
 from gramian.objectives.quadratic import QuadraticFunction
+from gramian.objectives.user_function import brief
 from gramian_backend import Array
 
 # Every point meets the rows this well, or the tiny boxes of late stages would hold no feasible one,
@@ -26,6 +28,20 @@ def wanted_residual(inner: Subproblems) -> float:
 
 def feasible_point(model: Model, inner: Subproblems, start: Start | None) -> tuple[Array, bool]:
     """A point near the start that meets the rows, and whether that is the start itself."""
+    x, given = _meeting_the_rows(model, inner, start)
+    if not math.isfinite(value := float(model.backend.compile(_value)(model, x))):
+        raise InputError(
+            f"The objective is not finite ({value}) at x = {brief(x)}, which meets the rows and "
+            "bounds. Set bounds within which it is defined, or pass such a point as start."
+        )
+    return x, given
+
+
+def _value(model: Model, x: Array) -> Array:
+    return model.f.evaluate(x)[0]
+
+
+def _meeting_the_rows(model: Model, inner: Subproblems, start: Start | None) -> tuple[Array, bool]:
     backend = model.backend
     hint, residual = backend.compile(_hint)(model, start)
     if float(residual) <= wanted_residual(inner):
