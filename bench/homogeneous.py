@@ -13,7 +13,8 @@ import numpy as np
 
 import gramian as gm
 from bench.generators import fang_tsao, fully_dense
-from bench.papers import SEEDS, print_table
+from bench.papers import SEEDS
+from bench.tables import print_table
 
 SIZES = ((10, 30), (25, 75), (50, 150), (100, 300))
 # One column a cycle takes thousands of cycles beyond this.

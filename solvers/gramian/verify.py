@@ -18,6 +18,8 @@ from gramian_backend import Array, Backend, tree
 ROUNDING = 64 * EPSILON
 # The same as it typically comes out, since errors of either sign cancel.
 VALUE_ROUNDING = EPSILON / 100
+# The rounding in one row, as it typically comes out.
+ROW_ROUNDING = EPSILON / 4
 # A reduced cost whose terms all vanish is measured against this, times the size of its column
 # or of the gradient if below one. A floor of one would pass over whole costs in small units.
 COST_FLOOR = 1e-3
@@ -72,13 +74,13 @@ class Mixture(NamedTuple):
 
 
 def measure(
-    model: Model, x: Array, y: Array, tol: Array | float, touch: Array | Mixture | None = None
+    model: Model, x: Array, y: Array, tol: Array | float, touch: Mixture | None = None
 ) -> tuple[Point, Figures]:
     """Judge a proposal, after moving x into its bounds and y to the signs that its rows allow.
 
     For a convex f, f(x) lies above the optimum by no more than the Lagrangian can drop from x:
     Σ zⱼ·(xⱼ − the bound that zⱼ points to) + Σ yᵢ·((A x)ᵢ − the bound that yᵢ points to).
-    A tangent other than the one at x, such as the one at `touch`, adds its slack to that.
+    A tangent other than the one at x, such as that of `touch`, adds its slack to that.
     """
     backend, xp, box, rows = model.backend, model.backend.xp, model.box, model.rows
     x = box.clip(x) if model.f.degree else box.inside(x)
@@ -89,14 +91,13 @@ def measure(
     Ax, prices = model.A.matvec(x), model.A.rmatvec(y)
     if touch is None:
         tangent = model.f.tangent(x, prices, box)
-    elif isinstance(touch, Mixture):
-        tangent = _mixed_tangent(model, touch, x, fun, gradient)
     else:
-        tangent = _tangent_at(model, box.inside(touch), x, fun, gradient)
+        tangent = _mixed_tangent(model, touch, x, fun, gradient)
     slope, slack, subgradient = tangent or Tangent(gradient, 0.0, gradient)
     z = slope - prices
     nearest = rows.clip(Ax)
-    residual = largest(backend, abs(Ax - nearest) / (1 + model.A.absolute().matvec(abs(x))))
+    row_terms = model.A.absolute().matvec(abs(x))
+    residual = largest(backend, abs(Ax - nearest) / (1 + row_terms))
     violation = largest(backend, abs(Ax - nearest) / (1 + abs(nearest)))
     row_drop = y * (Ax - rows.lowest(y))
     terms = xp.where(box.fixed, 0.0, model.f.gradient_terms(x, gradient))
@@ -108,17 +109,13 @@ def measure(
     if tangent is None and (exact := model.f.conjugate_drop(x, z, box)) is not None:
         drop = xp.where(xp.isfinite(exact), xp.minimum(drop, exact), drop)
     excess = xp.sum(drop) + xp.sum(row_drop) + slack
+    # Rows that leave no interior have huge multipliers, which lift the rounding in A x above f's.
+    excess += ROW_ROUNDING * xp.maximum(xp.sum(abs(y) * row_terms) - unit, 0.0)
     if model.f.degree:
         # Where x has drifted far along a flat direction, the value of f itself is mostly rounding.
         excess += VALUE_ROUNDING * xp.sum(terms * abs(x))
     figures = Figures(fun, fun - excess, abs(excess) / unit, residual, error, violation)
     return Point(x, y, z if tangent is None else subgradient - prices), figures
-
-
-def _tangent_at(model: Model, touch: Array, x: Array, fun: Array, gradient: Array) -> Tangent:
-    xp, (there, slope) = model.backend.xp, model.f.evaluate(touch)
-    rise = xp.sum(xp.where(model.box.fixed, 0.0, slope * (x - touch)))
-    return Tangent(slope, fun - there - rise, gradient)
 
 
 def _mixed_tangent(model: Model, touch: Mixture, x: Array, fun: Array, gradient: Array) -> Tangent:
@@ -150,11 +147,17 @@ def _column_drops(
     x, y, z = point.x, point.y, point.z
     column_sums = magnitudes.rmatvec(xp.ones_like(y))
     usual = xp.where(box.fixed, 0.0, abs(model.f.evaluate(box.innermost())[1]))
-    column_unit, cost_unit = (
-        xp.where((size > 0) & (size < 1), size, 1.0) for size in (column_sums, xp.max(usual))
-    )
-    floor = COST_FLOOR * xp.minimum(column_unit, cost_unit)
     prices, slopes = magnitudes.rmatvec(abs(y)), xp.where(box.fixed, 0.0, abs(gradient))
+
+    def as_unit(size: Array) -> Array:
+        return xp.where((size > 0) & (size < 1), size, 1.0)
+
+    floor = COST_FLOOR * xp.minimum(as_unit(column_sums), as_unit(xp.max(usual)))
+    if not model.f.known_convex:
+        # A slope that is tiny at three points far apart belongs to a variable in large units.
+        aside = box.innermost() + xp.where(box.high == xp.inf, 1.0, -1.0)
+        elsewhere = abs(model.f.evaluate(box.clip(aside))[1])
+        floor = xp.minimum(floor, COST_FLOOR * as_unit(usual + elsewhere + slopes))
     rounding = abs(z) <= ROUNDING * (floor + terms + prices)
     # Huge multipliers that cancel must not widen the tolerance.
     size = floor + slopes + xp.minimum(prices, xp.max(slopes))

@@ -89,9 +89,11 @@ def test_goldstein_steps_pass_the_test_of_the_appendix():
     x, passed = START, 0
     for record in literal(6, line_search="goldstein"):
         move = record.x - x
-        ratio = (value(record.x) - value(x)) / (gradient(x) @ move)
-        passed += ratio <= 0.75
-        assert 0.25 <= ratio <= 0.75 or (ratio > 0.75 and longest_step(x, move) < 1.001)
+        # Where the LP's solution is x itself, the paper only shrinks the grid.
+        if abs(papers_direction(x, 2 * record.extra["grid"])).max() > 1e-9:
+            ratio = (value(record.x) - value(x)) / (gradient(x) @ move)
+            passed += ratio <= 0.75
+            assert 0.25 <= ratio <= 0.75 or (ratio > 0.75 and longest_step(x, move) < 1.001)
         x = record.x
     assert passed
 

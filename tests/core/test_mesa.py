@@ -75,7 +75,7 @@ def test_the_line_search_runs_when_the_box_binds(backend, pressing, expected):
     with backend.active():
         last, x = backend.asarray([0, 0]), backend.asarray([3, 6])
         found = Solution(x, last[:0], backend.asarray(pressing))
-        point = mesa._next_point(model.load(problem, backend, order=0), last, found)
+        point = mesa._next_point(model.load(problem, backend, order=0), last, found, 1e8)
     np.testing.assert_allclose(backend.to_host(point), expected, atol=1e-5)
 
 

@@ -19,7 +19,9 @@ TOL = 1e-8
 def solve_in_one_program(objective, A, row_bounds, bounds):
     backend, method = get_backend("jax"), PrimalDual()
     box = Box(backend, *bounds)
-    model = Model(objective.load(box, 2), backend.matrix(A), box, Box(backend, *row_bounds), backend)
+    model = Model(
+        objective.load(box, 2), backend.matrix(A), box, Box(backend, *row_bounds), backend
+    )
     work = method.prepare(model, None)
 
     def figures(assessment):

@@ -6,6 +6,7 @@ import pytest
 
 import gramian as gm
 from gramian import model, verify
+from gramian_backend import get_backend
 from tests.known import INF, planted, textbook
 
 TOL = 1e-8
@@ -129,3 +130,12 @@ def test_certificates_of_infeasibility(backend, A, b, y, valid):
 def test_certificates_of_unboundedness(backend, objective, row, direction, valid):
     problem = gm.Problem(objective, [row], [1])
     assert certifies(backend, verify.ray_certificate, problem, direction) == valid
+
+
+def test_huge_multipliers_that_cancel_prove_nothing_beyond_their_rounding():
+    problem = gm.Problem([1, 1], [[1, 1], [1, 1]], [1, 1])
+    backend = get_backend("numpy")
+    with backend.active():
+        x, y = np.array([0.5, 0.5]), np.array([2.0**40 + 1, -(2.0**40)])
+        _, figures = verify.measure(model.load(problem, backend), x, y, 1e-8)
+    assert 1e-5 < figures.gap < 1e-3

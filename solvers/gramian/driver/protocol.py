@@ -32,8 +32,8 @@ class Report(NamedTuple):
     """For a method with a goal of its own: whether it is met. Then only that ends the run."""
     pending: Array | None = None
     """For a method with a goal on top of `tol`: whether it is still unmet."""
-    touch: Array | Mixture | None = None
-    """A point, or several, whose tangent may bound f better than the one at x."""
+    touch: Mixture | None = None
+    """Tangents that may bound f better than the one at x."""
 
 
 class InnerMethod(Protocol[Work, State]):

@@ -101,13 +101,16 @@ class Mesa(OuterMethod[State]):
         return State(subproblem, stage, even(box, self.segments))
 
     def step(self, model: Model, inner: Subproblems, state: State) -> State:
-        compile, last = model.backend.compile, state.stage
+        compile, last, first = model.backend.compile, state.stage, inner.outer.nit == 0
         grid = compile(Grid.of)(model, last.x, state.knots)
-        share = EXACT_SHARE if self.literal or inner.outer.nit == 0 else LP_SHARE
+        share = EXACT_SHARE if self.literal or first else LP_SHARE
         found = state.subproblem.solve(grid, share * last.gap)
         if found is None:
             return state._replace(knots=last.x + RETREAT * (grid.knots - last.x), avac=0)
-        stage = compile(Stage.at)(model, compile(_next_point)(model, last.x, found), found.y)
+        # Where x is a knot, only an LP that failed leads uphill. Elsewhere a coarse grid may.
+        allowed = STEEPEST if self.literal or first else EPSILON**0.5
+        x = compile(_next_point)(model, last.x, found, allowed)
+        stage = compile(Stage.at)(model, x, found.y)
         knots = compile(_papers_knots if self.literal else _better_knots)(model, stage, grid.knots)
         return State(state.subproblem, stage, knots, int(found.pressing))
 
@@ -115,8 +118,11 @@ class Mesa(OuterMethod[State]):
         return Report(state.stage.x, state.stage.y, state.stage.gap, {"avac": state.avac})
 
 
-def _next_point(model: Model, last: Array, found: Solution) -> Array:
-    """Section 5: the LP's solution, or the best point on the way to it if the box was binding."""
+def _next_point(model: Model, last: Array, found: Solution, allowed: float) -> Array:
+    """Section 5: the LP's solution, or the best point on the way to it if the box was binding.
+
+    The search also runs if f would rise by more than `allowed` times its size.
+    """
     backend, xp, direction = model.backend, model.backend.xp, found.x - last
     here = model.f.along_axes(last, last[None, :])
     zero, one = backend.asarray([0.0]), backend.asarray([1.0])
@@ -128,9 +134,8 @@ def _next_point(model: Model, last: Array, found: Solution) -> Array:
     def searched() -> Array:
         return last + secants.minimise(backend, rises, zero, one, SEARCH_HALVINGS).point * direction
 
-    # A coarse grid's solution may be worse than the last point, but not so that f has no digits.
-    absurd = rises(one[:, None])[0, 0] > STEEPEST * (1 + abs(model.f.evaluate(last)[0]))
-    return backend.cond((found.pressing > 0) | absurd, searched, lambda: found.x)
+    uphill = rises(one[:, None])[0, 0] > allowed * (1 + abs(model.f.evaluate(last)[0]))
+    return backend.cond((found.pressing > 0) | uphill, searched, lambda: found.x)
 
 
 def _grid_step(model: Model, x: Array, knots: Array) -> Array:

@@ -7,7 +7,7 @@ centre, so the LP keeps its digits however fine the grid becomes.
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
-from gramian.driver import InnerMethod, Iterate, Subproblems
+from gramian.driver import InnerMethod, Iterate, Start, Subproblems
 from gramian.methods.affine import Affine
 from gramian.methods.piecewise.grid import Grid
 from gramian.methods.piecewise.repeated import Repeated
@@ -24,8 +24,10 @@ from gramian_backend import Array, Matrix
 LENIENCY = 100.0
 # A centre that misses no row by more than this share of its terms is taken to be on them.
 MET = 1e-13
-# An LP whose error has not halved in this many iterations has met rounding.
+# An LP whose error has not halved in this many iterations has met rounding,
 PATIENCE = 6
+# if that error is down to this share of its largest. Earlier, it may just be slow to start.
+LATE = 1e-4
 # A variable presses on the end of its grid if it is within this share of a segment from it.
 PRESSING = 0.1
 # After an LP in which no feasible point was found, a method makes its grid this many times as wide.
@@ -74,9 +76,12 @@ class Subproblem:
         def stuck(nit: int, now: Iterate) -> bool:
             errors.append(now.figures.error)
             idle = nit > PATIENCE and min(errors[-PATIENCE:]) > min(errors[:-PATIENCE]) / 2
-            return idle and now.figures.residual <= tol and isinstance(self.method, PrimalDual)
+            late = min(errors) < LATE * max(errors) and now.figures.residual <= tol
+            return idle and late and isinstance(self.method, PrimalDual)
 
-        best = self.inner.solve(self.method, Model(f, A, box, rows, backend), tol, None, stuck).best
+        best = self.inner.solve(
+            self.method, Model(f, A, box, rows, backend), tol, Start(box.high / 2), stuck
+        ).best
         if best is None or not best.figures.residual <= LENIENCY * tol:
             return None
         return backend.compile(_solution)(self.model, grid, best.point, weight, tol)
