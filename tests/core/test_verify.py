@@ -6,7 +6,6 @@ import pytest
 
 import gramian as gm
 from gramian import model, verify
-from gramian_backend import get_backend
 from tests.known import INF, planted, textbook
 
 TOL = 1e-8
@@ -132,10 +131,6 @@ def test_certificates_of_unboundedness(backend, objective, row, direction, valid
     assert certifies(backend, verify.ray_certificate, problem, direction) == valid
 
 
-def test_huge_multipliers_that_cancel_prove_nothing_beyond_their_rounding():
+def test_huge_multipliers_that_cancel_prove_nothing_beyond_their_rounding(backend):
     problem = gm.Problem([1, 1], [[1, 1], [1, 1]], [1, 1])
-    backend = get_backend("numpy")
-    with backend.active():
-        x, y = np.array([0.5, 0.5]), np.array([2.0**40 + 1, -(2.0**40)])
-        _, figures = verify.measure(model.load(problem, backend), x, y, 1e-8)
-    assert 1e-5 < figures.gap < 1e-3
+    assert 1e-5 < judged(backend, problem, [0.5, 0.5], [2.0**40 + 1, -(2.0**40)]).gap < 1e-3

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 
 import gramian as gm
 from bench.cities import grid_city
-from gramian.traffic import assign
+from gramian.traffic import Network, assign
 from tests.traffic.roads import (
     assert_conserves,
     assert_equilibrium,
@@ -105,3 +105,30 @@ def test_the_system_optimum_needs_a_marginal_cost_that_rises():
     assert assign(two_roads(), link_cost=levelling_off).success
     with pytest.raises(gm.InputError, match=r"the marginal cost of .* down from"):
         assign(two_roads(), link_cost=levelling_off, system_optimal=True)
+
+
+NARROW_ROADS = Network([1, 1], [2, 2], 100, [1, 2], [[0, 150], [0, 0]])
+
+
+@pytest.mark.parametrize(
+    "rise", [lambda v: 1.0 * (v > 100), lambda v: jnp.clip(v - 100, 0, 1)], ids=["step", "ramp"]
+)
+def test_a_system_optimum_needs_a_convex_total_cost(rise):
+    def cost(flow):
+        return jnp.stack([1 + 1.5 * rise(flow[0]), 3 + 0 * flow[1]])
+
+    with pytest.raises(gm.InputError, match=r"flow·cost of the link .* not convex between"):
+        assign(NARROW_ROADS, link_cost=cost, system_optimal=True)
+
+
+def test_a_kink_that_keeps_the_system_optimums_gap_open_is_pointed_out():
+    def cost(flow):
+        return np.array([1, 2]) * (1 + 5 * jnp.maximum(flow / 100 - 1, 0))
+
+    result = assign(NARROW_ROADS, link_cost=cost, system_optimal=True)
+    assert (result.status, "kink" in result.message) == ("inaccurate", True)
+
+
+def test_nodes_from_zero_need_their_zones_named():
+    with pytest.raises(gm.InputError, match="there is a node 0"):
+        Network([0, 1], [1, 2], 1, 1, [[0, 1], [0, 0]])

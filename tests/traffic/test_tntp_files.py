@@ -108,8 +108,14 @@ def test_node_numbers_may_skip(saved, declared):
 
 
 def test_zone_numbers_may_skip_too(saved):
-    network = read(*saved(trips=TRIPS.replace("2 :", "4 :").replace("Origin 2", "Origin 4")))
+    net = (
+        "<NUMBER OF ZONES> 2\n<END OF METADATA>\n1 4 9 1 1 0.15 4 0 0 1;\n4 1 9 1 1 0.15 4 0 0 1;\n"
+    )
+    trips = TRIPS.replace("2 :", "4 :").replace("Origin 2", "Origin 4")
+    network = read(*saved(net, trips))
     assert (network.zones.tolist(), network.demand[0, 1]) == ([1, 4], 1000.5)
+    with pytest.raises(gm.FormatError, match="zone 4 is unknown: <NUMBER OF ZONES> is 2"):
+        read(*saved(trips=trips))
 
 
 def test_columns_after_the_power_may_be_missing(saved):
@@ -139,6 +145,7 @@ def test_unused_nodes_at_the_end_draw_a_warning(saved):
         ("net", "800", "0", 9, "capacity is 0 on the link from node 3 to node 4"),
         ("net", "700", "-700", 10, "capacity is -700"),
         ("net", "\t5\t1", "\t-5\t1", 11, "free_flow_time is -5"),
+        ("net", "\t3\t4\t8", "\t0\t4\t8", 9, "node 0 is unknown: the nodes are 1 to 4"),
         ("net", "\t3\t4\t8", "\t3\t9\t8", 9, "node 9 is unknown: <NUMBER OF NODES> is 4"),
         ("net", "\t3\t4\t8", "\t3\t3.5\t8", 9, "not a whole number"),
         ("net", "LINKS> 4", "LINKS> 5", 4, "<NUMBER OF LINKS> is 5, but the file lists 4"),

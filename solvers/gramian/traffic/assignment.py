@@ -181,4 +181,7 @@ def _verdict(course: Course, stop: Stop, best: Loading) -> tuple[Status, str]:
             cause = "the callback" if stop is Stop.CALLBACK else "Ctrl-C"
             return Status.INTERRUPTED, f"Stopped by {cause}. {reached}."
     stalled = f"Progress stalled before reaching {goal:g}"
-    return Status.INACCURATE, f"{stalled}. {reached}; ask for a larger gap."
+    return (
+        Status.INACCURATE,
+        f"{stalled}. {reached}; ask for a larger gap, or smooth any kink in the link costs.",
+    )

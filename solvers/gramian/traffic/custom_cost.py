@@ -20,6 +20,8 @@ GAUSS_POINTS = 6
 # The objective is summed over ever more panels until it settles. Only a kink needs the most.
 PANELS = (4, 16, 64, 256, 1024)
 SETTLED = 1e-12
+# A call into JAX costs more than a panel does, so each takes this many.
+PANELS_A_CALL = 44
 # The first panel is halved this often, for a power below one.
 HALVINGS = 24
 # The curves are checked at this many flows, each a fifth or so above the last, up to all trips.
@@ -55,8 +57,11 @@ class CustomCost:
 
     def __init__(self, function: Callable[[Array], Any], network: Network, charge: Vector) -> None:
         self._function, self._network, self._charge = without_jit(function), network, charge
+        self._probes = (network.demand.sum() or 1.0) * np.geomspace(LEAST_PROBE, 1, PROBES)
         self._on_host = self.load(get_backend("numpy"), marginal=False)
         self._check_separable()
+        panels = trace(self._panels, charge.size + PANELS_A_CALL + 1, warn=False)
+        self._over_panels = get_backend("numpy").wrap_traced(panels)
 
     def load(self, backend: Backend, *, marginal: bool) -> Curves:
         curve, size = _marginal(self._cost) if marginal else self._cost, self._charge.size
@@ -73,7 +78,10 @@ class CustomCost:
                 f"link_cost: JAX cannot trace it ({summary(error)}). Write it with jax.numpy, as a "
                 "function of the vector of link flows, with jnp.where in place of if."
             ) from error
-        self._check_rising(get_backend("numpy").wrap_traced(traced[0]), marginal)
+        on_host = get_backend("numpy").wrap_traced(traced[0])
+        self._check_rising(on_host, marginal)
+        if marginal:
+            self._check_convex(on_host)
         values, slopes, areas = map(backend.wrap_traced, traced)
         return TracedCurves(values, slopes, areas, backend)
 
@@ -81,11 +89,21 @@ class CustomCost:
         total = np.zeros_like(flow)
         for count in PANELS:
             edges = np.concat([[0.0], 0.5 ** np.arange(HALVINGS, 0, -1), np.arange(1, count + 1)])
-            areas = (self._on_host.area(a * flow, b * flow) for a, b in pairwise(edges / count))
+            edges = np.pad(edges / count, (0, PANELS_A_CALL), mode="edge")
+            areas = (
+                self._over_panels(np.concat([flow, edges[first : first + PANELS_A_CALL + 1]]))
+                for first in range(0, HALVINGS + count, PANELS_A_CALL)
+            )
             coarser, total = total, sum(areas, np.zeros_like(flow))
             if abs(total - coarser).sum() <= SETTLED * total.sum():
                 break
         return total
+
+    def _panels(self, packed: Array) -> Array:
+        """From the flows, then some shares of them: the area from the first share to the last."""
+        flow, edges = packed[: self._charge.size], packed[self._charge.size :, None]
+        ends = edges[:-1] * flow, edges[1:] * flow
+        return jax.lax.map(lambda pair: _area(self._cost, *pair), ends).sum(axis=0)
 
     def _cost(self, flow: Array) -> Array:
         times = self._function(flow)
@@ -99,9 +117,8 @@ class CustomCost:
     def _check_rising(self, curve: Callable[[Array], Vector], marginal: bool) -> None:
         """Any flow up to all of the trips may be tried. One that overflows there is let pass."""
         name = "the marginal cost" if marginal else "the cost"
-        flows = (self._network.demand.sum() or 1.0) * np.geomspace(LEAST_PROBE, 1, PROBES)
         highest = np.zeros_like(self._charge)
-        for flow in (0.0, *flows):
+        for flow in (0.0, *self._probes):
             costs = curve(np.full_like(highest, flow))
             if not (fine := costs >= (1 - NOISE) * highest).all():
                 link = int(fine.argmin())
@@ -112,6 +129,18 @@ class CustomCost:
                     "number that is not negative, and it may not fall as the flow grows."
                 )
             highest = np.maximum(highest, costs)
+
+    def _check_convex(self, marginal: Callable[[Array], Vector]) -> None:
+        """A step hides from the marginal cost, but not from the secants of flow·cost."""
+        for low, high in pairwise(self._probes):
+            start, end = (np.full_like(self._charge, flow) for flow in (low, high))
+            rise = end * self._on_host.value(end) - start * self._on_host.value(start)
+            if (wrong := rise > (1 + NOISE) * (high - low) * marginal(end)).any():
+                raise InputError(
+                    f"link_cost: flow·cost of {name_link(self._network, int(wrong.argmax()))} is "
+                    f"not convex between flows of {low:g} and {high:g}. The system optimum needs "
+                    "it to be; smooth out the step there."
+                )
 
     def _check_separable(self) -> None:
         """A link's cost must stay as it is when the flows on others change."""

@@ -55,7 +55,7 @@ class SharedLinks(Function):
         return xp.sum(self.curves.area(xp.zeros_like(flow), flow)), xp.reshape(gradient, x.shape)
 
     def hessian(self, x: Array) -> Hessian:
-        raise NotImplementedError
+        raise TypeError("Feijoo and Meyer's method takes no Hessian.")
 
     def along_axes(self, x: Array, points: Array) -> Array:
         xp = self.backend.xp

@@ -91,6 +91,11 @@ class Network:
         for name in NOT_NEGATIVE:
             self._refuse(name, getattr(self, name) < 0, "It cannot be negative.")
         keep("demand", _as_square(self.demand))
+        if self.zones is None and min(self.tail.min(), self.head.min()) == 0:
+            raise InputError(
+                "zones: there is a node 0, but the zones are nodes 1, 2, 3 and so on by default. "
+                "Pass zones, the node of each row of demand."
+            )
         keep("zones", _as_zones(self.zones, len(self.demand)))
         self._check_demand()
         keep("first_thru_node", inputs.as_count("first_thru_node", self.first_thru_node, least=0))

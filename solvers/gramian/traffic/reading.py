@@ -66,7 +66,9 @@ def _zones(links: tntp.LinkFile, table: tntp.TripFile) -> Indices:
     nodes = np.union1d(links.columns["tail"], links.columns["head"])
     named = np.union1d(np.array(list(table.headings), dtype=np.int64), table.destinations)
     count = _zone_count(links, table, nodes)
-    if count in (None, named.size) and np.isin(named, nodes).all():
+    # Zone numbers can only skip where the nodes from 1 up to their count are not all there.
+    skips = count is None or not np.isin(np.arange(1, count + 1), nodes).all()
+    if skips and count in (None, named.size) and np.isin(named, nodes).all():
         zones = named
     else:
         zones = np.intersect1d(named, nodes) if count is None else np.arange(1, count + 1)

@@ -78,7 +78,12 @@ def _is_heading(line: Line) -> bool:
 def _check_nodes(document: Document, ends: NDArray[np.int64], lines: list[int]) -> None:
     """Where numbers skip, some headers give the highest number and others the count."""
     declared, highest = document.whole_tag("NUMBER OF NODES"), int(ends.max())
-    if declared is None or declared in (highest, np.unique(ends).size):
+    if declared is None:
+        return
+    if ends.min() == 0 and declared == highest:
+        cause = f"node 0 is unknown: the nodes are 1 to {declared}. Correct the link or the header."
+        raise document.error(cause, lines[int((ends == 0).any(axis=0).argmax())])
+    if declared in (highest, np.unique(ends).size):
         return
     if highest > declared:
         link = int((ends > declared).any(axis=0).argmax())
