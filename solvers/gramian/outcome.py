@@ -103,8 +103,11 @@ def _unfinished(
     match stop:
         case Stop.ITERATION_LIMIT:
             status = Status.ITERATION_LIMIT
+            stalled = limits.max_iter is None and isinstance(problem.objective, UserObjective)
+            otherwise = f", or {_remedy(problem, method)}" if stalled else ""
             message = (
-                f"Stopped at the limit of {nit} iterations. {reached}; raise max_iter to go on."
+                f"Stopped at the limit of {nit} iterations. {reached}; raise max_iter to go on"
+                f"{otherwise}."
             )
         case Stop.TIME_LIMIT:
             status = Status.TIME_LIMIT

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from gramian.model import Model
 from gramian.objectives.base import KINK, Function, Tangent
 from gramian.objectives.box import EPSILON
-from gramian.objectives.cone import cone_of
+from gramian.objectives.cone import cone_of, generic_point
 from gramian_backend import Array, Backend, tree
 
 # The rounding in a sum, as a share of the total size of its terms.
@@ -23,6 +23,8 @@ ROW_ROUNDING = EPSILON / 4
 # A reduced cost whose terms all vanish is measured against this, times the size of its column
 # or of the gradient if below one. A floor of one would pass over whole costs in small units.
 COST_FLOOR = 1e-3
+# However loose tol is, the Lagrangian may be known to fall for ever by only this share of a slope.
+ENDLESS_FALL = 1e-6
 # The terms of a gradient may be this many times its size at a point of modest size.
 INFLATION = 100.0
 # In a certificate, a sum counts as zero once it is this small beside its terms. There is no
@@ -101,7 +103,17 @@ def measure(
     violation = largest(backend, abs(Ax - nearest) / (1 + abs(nearest)))
     row_drop = y * (Ax - rows.lowest(y))
     terms = xp.where(box.fixed, 0.0, model.f.gradient_terms(x, gradient))
-    drop, dual_residual, unproved = _column_drops(model, Point(x, y, z), slope, terms, tol, unit)
+    drop, relative, endless = _column_drops(model, Point(x, y, z), slope, terms, touch is not None)
+    # A tangent that f chose for these prices misses them only if the Lagrangian falls without end.
+    allowed = (
+        tol
+        if tangent is None or touch is not None
+        else xp.minimum(backend.asarray(tol), ENDLESS_FALL)
+    )
+    dual_residual, unproved = (
+        xp.max(relative),
+        endless & ((relative > allowed) | (drop > tol * unit)),
+    )
     complementarity = (xp.sum(drop) + xp.sum(abs(row_drop)) + abs(slack)) / unit
     error = xp.maximum(xp.maximum(residual, dual_residual), complementarity)
 
@@ -136,9 +148,9 @@ def _mixed_tangent(model: Model, touch: Mixture, x: Array, fun: Array, gradient:
 
 
 def _column_drops(
-    model: Model, point: Point, gradient: Array, terms: Array, tol: Array | float, unit: Array
+    model: Model, point: Point, gradient: Array, terms: Array, homogeneous: bool
 ) -> tuple[Array, Array, Array]:
-    """Each column's drop, the worst relative zⱼ that had to count as zero, and where it may not.
+    """Each column's drop; the relative zⱼ that has to count as zero; and where there is one.
 
     A zⱼ that points to an infinite bound counts as zero, at the price of |zⱼxⱼ|, while both are
     within tolerance. Mere rounding gets that price on any bound: one of 1e9 would magnify it.
@@ -164,6 +176,9 @@ def _column_drops(
     if model.f.sublinear:
         # Its slope is a cost plus a pure number, which may cancel, and which no x can inflate.
         size += xp.minimum(terms, 1.0)
+    elif homogeneous:
+        # A slope that vanishes at the optimum is measured against its size elsewhere in the cone.
+        size += xp.minimum(abs(model.f.evaluate(generic_point(box))[1]), 1.0)
 
     # Where the gradient itself has cancelled to its last digits, no x can do better, and nothing is
     # charged. Its terms count only up to their usual size: x may have run away and inflated them.
@@ -173,7 +188,7 @@ def _column_drops(
     endless = xp.isinf(drop)
     drop = xp.where(endless | rounding, xp.minimum(drop, price), drop)
     relative = xp.where(endless & ~rounding, abs(z) / size, 0.0)
-    return drop, xp.max(relative), endless & ((relative > tol) | (drop > tol * unit))
+    return drop, relative, endless
 
 
 def largest(backend: Backend, magnitudes: Array) -> Array:

@@ -202,3 +202,36 @@ def test_a_tolerance_out_of_reach_ends_soon():
 def test_options_are_checked():
     with pytest.raises(gm.InputError, match="split: expected True or False"):
         gm.solve(drawn("norm").problem, "dantzig", options={"split": "no"})
+
+
+@pytest.mark.parametrize(("seed", "n"), [(2, 3), (7, 6)])
+def test_a_free_variable_whose_slope_vanishes(seed, n):
+    B, a = np.random.default_rng(seed).normal(size=(n + 2, n)), 1.0 * (np.arange(n) < 2)
+    problem = gm.Problem(gm.Homogeneous(lambda x: jnp.linalg.norm(B @ x)), [a], [1], bounds=None)
+    known = Known(problem, 1 / np.sqrt(a @ np.linalg.solve(B.T @ B, a)))
+    assert_brackets(known, gm.solve(problem, "dantzig"), 1e-8)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_an_optimum_at_zero_inside_a_box(order):
+    problem = gm.Problem(gm.Homogeneous(lambda x: jnp.linalg.norm(x, order)), n=2, bounds=(-1, 2))
+    assert_brackets(Known(problem, 0), gm.solve(problem, "dantzig"), 1e-8)
+
+
+def test_rounding_in_the_hessian_near_zero_is_not_taken_for_concavity():
+    problem = gm.Problem(gm.Homogeneous(lambda x: jnp.linalg.norm(0.3 * x)), n=1, bounds=None)
+    result = gm.solve(problem)
+    assert result.status != "not_convex"
+    assert result.fun < 1e-8
+
+
+@pytest.mark.parametrize(("seed", "method"), [(93, "auto"), (447, "auto"), (183, "dantzig")])
+def test_a_loose_tol_leaves_the_bounds_true_on_a_nearly_flat_norm(seed, method):
+    rng = np.random.default_rng(seed)
+    c = rng.normal(size=int(rng.integers(2, 5)))
+    c *= rng.choice([0.9, 0.99, 0.999, 0.9999]) / np.linalg.norm(c)
+    a, b = rng.normal(size=c.size), 10.0 ** rng.integers(0, 5)
+    optimum = b * max(np.roots([a @ a, -2 * a @ c, c @ c - 1]))  # b·y, where ‖a·y − c‖ = 1.
+    result = gm.solve(gm.Problem(gm.Norm(c, slice(None)), [a], [b], bounds=None), method, tol=1e-2)
+    assert result.success
+    assert max(record.bound for record in result.history) <= optimum + 1e-9 * max(1, optimum)

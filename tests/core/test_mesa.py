@@ -155,3 +155,16 @@ def test_terms_that_are_coupled_are_refused(other):
 def test_a_quadratic_must_be_diagonal():
     with pytest.raises(gm.InputError, match=r"not diagonal. Choose from auto, primal-dual, feijoo"):
         gm.solve(gm.Problem(gm.Quadratic([[2, 1], [1, 2]])), "mesa")
+
+
+@pytest.mark.parametrize(
+    ("objective", "method"),
+    [
+        (gm.Separable(lambda x: jnp.abs(x - 0.3)), "mesa"),
+        (gm.Homogeneous(jnp.linalg.norm), "dantzig"),
+    ],
+)
+def test_the_default_method_points_away_from_a_kink(objective, method):
+    problem = gm.Problem(objective, n=2, bounds=(-1, 2))
+    assert f'use method="{method}"' in gm.solve(problem).message
+    assert_solves(Known(problem, 0), gm.solve(problem, method))

@@ -41,11 +41,11 @@ class Gibbs(OnOrthant):
         numbers = inputs.as_vector(
             "phases", 0 if phases is None else phases, Axis("column", self.c.size)
         )
-        if (bad := (numbers % 1 != 0) | (numbers < 0)).any():
+        if (bad := (numbers % 1 != 0) | (numbers < 0) | (numbers >= 2.0**53)).any():
             j = int(bad.argmax())
             raise InputError(
-                f"phases[{j}] is {numbers[j]:g}. It must be a whole number from 0 up; give a pure "
-                "substance a number of its own."
+                f"phases[{j}] is {numbers[j]:g}. It must be a whole number from 0 to 2⁵³; give a "
+                "pure substance a number of its own."
             )
         self.phases = numbers.astype(np.int64)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gramian.errors import InputError
 from gramian.objectives.base import Function
-from gramian.objectives.box import Box
+from gramian.objectives.box import EPSILON, Box
 from gramian.objectives.cone import cone_of, generic_point
 from gramian.objectives.smooth import Smooth, SmoothFunction
 from gramian.objectives.user_function import UserFunction, brief
@@ -14,6 +14,8 @@ from gramian_backend import Array, Backend, static, tree
 TRIAL_SIZES = (1.0, 1e-2, 1e2)
 # Doubling is exact in floating point, so this share of f's terms allows for little but logarithms.
 MISMATCH = 1e-7
+# The rounding in a second derivative, as a share of the gradient over x.
+HESSIAN_ROUNDING = 64 * EPSILON
 # A move off a kink, relative and absolute: too small to matter, and too large to vanish in a power.
 NUDGE, LEAST_NUDGE = 1e-13, 1e-20
 
@@ -21,7 +23,7 @@ NUDGE, LEAST_NUDGE = 1e-13, 1e-20
 class Homogeneous(Smooth):
     """A convex function with f(t·x) = t·f(x) for t > 0, such as any norm. A solve checks that.
 
-    With kinks other than the one at zero, it needs `method="dantzig"`.
+    If the optimum lies at a kink, as zero is, it needs `method="dantzig"`.
 
     Parameters
     ----------
@@ -45,6 +47,8 @@ class Homogeneous(Smooth):
         f = super().load(cone, order)
         assert isinstance(f, SmoothFunction)
         f = replace(f, first_order=_OffTheKink(f.first_order, cone, box.backend))
+        if f.second_order is not None:
+            f = replace(f, second_order=_AboveRounding(f.second_order, f.first_order, box.backend))
         for size in TRIAL_SIZES:
             _check_doubling(f, size * generic_point(cone))
         return f
@@ -66,6 +70,21 @@ class _OffTheKink:
             lambda: gradient,
             lambda: self.first_order(x + nudge)[1],
         )
+
+
+@tree
+class _AboveRounding:
+    """The Hessian is singular along x, where rounding of size 1/|x| must not curve it down."""
+
+    second_order: UserFunction
+    first_order: UserFunction
+    backend: Backend = static()
+
+    def __call__(self, x: Array) -> Array:
+        xp = self.backend.xp
+        rounding = HESSIAN_ROUNDING * xp.max(abs(self.first_order(x)[1])) / xp.max(abs(x))
+        identity = xp.eye(x.shape[0], dtype=xp.float64, device=self.backend.device)
+        return self.second_order(x) + xp.where(xp.isfinite(rounding), rounding, 0.0) * identity
 
 
 def _check_doubling(f: Function, x: Array) -> None:

@@ -31,7 +31,7 @@ class Anchor:
     """A feasible point."""
     y: Array
     value: float
-    """The least of floorᵀx; −inf if there is none, or no floor."""
+    """A lower bound on floorᵀx; −inf if there is none, or no floor."""
     margin: float
     reach: float
     """The largest size that the bounds alone allow."""

@@ -21,6 +21,8 @@ NEWTON_ITERATIONS = 40
 KEPT_PROMISE = 0.5
 # or for this many rounds: the next master's prices are then more worth studying.
 MOST_ROUNDS = 5
+# A column this much shorter than the spring's centre is the apex of the cone.
+APEX = 1e-3
 
 
 class Priced(NamedTuple):
@@ -102,6 +104,10 @@ def _by_cuts(inner: Subproblems, columns: Columns, cost: ReducedCost) -> Priced:
         touch = Mixture(table.points, weights)
         profit = float(cost.profit(backend.matrix(cuts).rmatvec(weights)))
         u, promised = found.point.x[:-1], found.point.x[-1]
+        if xp.sum(u * u) < APEX**2 * xp.sum(cost.centre**2):
+            # The master's x was noise about zero, and the profit is only the spring's pull.
+            cost = replace(cost, centre=0 * cost.centre)
+            continue
         columns = columns.extended(normalised(model, u))
         kept = backend.compile(ReducedCost.plain)(cost, u)[0] <= KEPT_PROMISE * promised
         if kept or profit <= inner_tol(inner) * float(cost.unit):

@@ -58,9 +58,8 @@ class ReducedCost(Function):
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         (value, gradient), stretch = self.plain(x), x - self.centre
-        return value + self.stiffness * self.backend.xp.sum(
-            stretch**2
-        ) / 2, gradient + self.stiffness * stretch
+        spring = self.stiffness * self.backend.xp.sum(stretch**2) / 2
+        return value + spring, gradient + self.stiffness * stretch
 
     def hessian(self, x: Array) -> Hessian:
         backend, xp, H = self.backend, self.backend.xp, self.f.hessian(x)

@@ -29,7 +29,7 @@ class WholeMaster:
         cls, model: Model, feasible: Array, start: Start | None, *, literal: bool
     ) -> "WholeMaster":
         f, xp = model.f, model.backend.xp
-        wanted, known = xp.isfinite(feasible), [feasible]
+        wanted, known = xp.ones_like(feasible, dtype=xp.bool), [feasible]
         if literal and isinstance(f, SplitFunction) and xp.any(feasible != 0):
             basic = abs(feasible) >= NONBASIC * xp.max(abs(feasible))
             wanted, known = basic | ~f.groups.members, []
