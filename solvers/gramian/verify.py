@@ -167,7 +167,7 @@ def _column_drops(
     floor = COST_FLOOR * xp.minimum(as_unit(column_sums), as_unit(xp.max(usual)))
     if not model.f.known_convex:
         # A slope that is tiny at three points far apart belongs to a variable in large units.
-        aside = box.innermost() + xp.where(box.high == xp.inf, 1.0, -1.0)
+        aside = xp.where(box.high == xp.inf, box.innermost() + 1, box.innermost() - 1)
         elsewhere = abs(model.f.evaluate(box.clip(aside))[1])
         floor = xp.minimum(floor, COST_FLOOR * as_unit(usual + elsewhere + slopes))
     rounding = abs(z) <= ROUNDING * (floor + terms + prices)
