@@ -27,7 +27,7 @@ from gramian.objectives.box import EPSILON
 from gramian.subdeterminant import subdeterminant
 from gramian_backend import Array
 
-# An LP takes about a kilobyte for each segment, so this many fill 4 GiB.
+# An LP takes about 700 bytes for each segment, so this many take 3 GB.
 MOST_SEGMENTS = 2**22
 # The segments of each variable that are tried first, and the factor to the next try.
 WINDOW, WINDOW_GROWTH = 16, 8
