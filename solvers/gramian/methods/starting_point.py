@@ -5,7 +5,9 @@ function that need not be defined there.
 """
 
 from gramian.driver import Start
+from gramian.methods import warm_start
 from gramian.methods.barrier import Variables
+from gramian.methods.interior import LEAST_INSET, moved_inside
 from gramian.methods.work import Work
 from gramian.model import Model
 from gramian_backend import Array
@@ -20,20 +22,22 @@ FAR = 10.0
 NARROW = 1e-8
 # Keeps the least-squares problem solvable when rows depend on each other.
 RIDGE = 1e-8
-# How far inside a function starts when its rows and the hint both put x at zero.
-LEAST_INSET = 1e-6
-# The margins around an earlier solution, as a share of the mean size.
-WARM_SHARE = 1e-2
 
 
 def choose(model: Model, work: Work, start: Start | None) -> Variables:
     """The start that makes the most of what the user gave, which is in the units of `model`."""
     box, xp = model.box, model.backend.xp
-    if start is None:
+
+    def cold() -> Variables:
         hint = box.clip(xp.zeros_like(box.low)) if model.f.degree else box.innermost()
         return _cold(work, work.scaling.primal(hint))
+
+    if start is None:
+        return cold()
     hint = work.scaling.primal(box.inside(start.x))
-    return _cold(work, hint) if start.y is None else _warm(work, hint, work.scaling.dual(start.y))
+    if start.y is None:
+        return _cold(work, hint)
+    return warm_start.resume(work, hint, work.scaling.dual(start.y), cold)
 
 
 def all_ones(work: Work) -> Variables:
@@ -60,7 +64,7 @@ def _cold(work: Work, hint: Array) -> Variables:
     if model.f.degree is None:
         size = xp.mean(abs(x))
         inset = SHARE * size + xp.minimum(xp.max(violations[:, :n]), size) + LEAST_INSET
-        x = _moved_inside(work, x, inset, hint)
+        x = moved_inside(work, x, inset, hint)
 
     gradient = model.f.evaluate(x)[1]
     y = -factor.solve(gradient, xp.zeros_like(s))[1]
@@ -71,25 +75,6 @@ def _cold(work: Work, hint: Array) -> Variables:
     dual_margin = xp.maximum(OVERSHOOT * wrong_sign, SHARE * xp.mean(abs(reduced)))
     dual_margin += 1.0 if model.f.degree else SHARE * (xp.mean(abs(gradient)) + SHARE)
     return _pushed(work, xp.concat([x, s]), y, reduced, margin, dual_margin)
-
-
-def _warm(work: Work, x: Array, y: Array) -> Variables:
-    """From the solution of a similar problem, with just enough room to change its active bounds."""
-    model, xp = work.model, work.model.backend.xp
-    if model.f.degree is None:
-        x = _moved_inside(work, x, WARM_SHARE * (xp.mean(abs(x)) + LEAST_INSET), x)
-    v = xp.concat([x, model.rows.clip(model.A.matvec(x))])
-    reduced = xp.concat([model.f.evaluate(x)[1] - model.A.rmatvec(y), y])
-    margin, dual_margin = (WARM_SHARE * (xp.mean(abs(each)) + SHARE) for each in (v, reduced))
-    return _pushed(work, v, y, reduced, margin, dual_margin)
-
-
-def _moved_inside(work: Work, x: Array, inset: Array, fallback: Array) -> Array:
-    """x strictly inside its bounds; or the fallback, if the objective is not defined there."""
-    model, xp = work.model, work.model.backend.xp
-    x = model.box.inside(model.box.shrunk(inset).clip(x))
-    value, gradient = model.f.evaluate(x)
-    return xp.where(xp.isfinite(value + xp.sum(gradient)), x, model.box.inside(fallback))
 
 
 def _pushed(
