@@ -6,6 +6,7 @@ import numpy as np
 import qdldl
 import scipy.sparse
 
+from gramian_backend.fill import Fill
 from gramian_backend.protocol import Array
 
 
@@ -28,7 +29,7 @@ class SparseLDL:
     def operations(self) -> float:
         """The floating-point operations in one factorisation."""
         lower, _, _ = self._solver.factors()
-        return float(np.sum(np.diff(lower.tocsc().indptr).astype(np.float64) ** 2))
+        return Fill.of(np.diff(lower.tocsc().indptr)).operations
 
     def factor(self, values: Array) -> Array:
         """Factor these values of the pattern, and return each row's pivot.

@@ -1,15 +1,17 @@
 """A problem on a backend, as a minimisation: what methods and `verify` work on."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import scipy.sparse
 
-from gramian.errors import InputError
-from gramian.objectives import Quadratic
+from gramian import memory
+from gramian.objectives import Quadratic, Smooth
 from gramian.objectives.base import Function
 from gramian.objectives.box import Box
 from gramian.problem import Problem
-from gramian_backend import Backend, Matrix, static, tree
+from gramian_backend import Backend, Matrix, backend_of, static, tree
+from gramian_backend.numpy_backend import DENSE_SHARE
 
 # On a device, sparse data is made dense. No such matrix may have more entries than this: 2 GiB.
 DENSIFIED_ENTRIES = 2**28
@@ -29,14 +31,7 @@ class Model:
 def load(problem: Problem, backend: Backend, order: int = 2) -> Model:
     """Move a problem to the backend, with derivatives up to `order`, and as a minimisation."""
     objective, xp = problem.objective, backend.xp
-    _check_densified("A", problem.A, backend)
-    # Only a sparse P can be refused, so a dense one is spared a second search for its nonzeros.
-    if (
-        isinstance(objective, Quadratic)
-        and scipy.sparse.issparse(objective.P)
-        and not objective.is_diagonal
-    ):
-        _check_densified("P", objective.P, backend)
+    memory.require(backend, *_needs(problem, backend, order))
     box, rows = (
         Box(backend, backend.asarray(low), backend.asarray(high))
         for low, high in (objective.domain(problem.bounds), problem.row_bounds)
@@ -47,13 +42,47 @@ def load(problem: Problem, backend: Backend, order: int = 2) -> Model:
     return Model(f, backend.matrix(problem.A), box, rows, backend)
 
 
-def _check_densified(name: str, matrix: Any, backend: Backend) -> None:
-    if backend.keeps_sparse or not scipy.sparse.issparse(matrix):
-        return
-    rows, columns = matrix.shape
-    if rows * columns > DENSIFIED_ENTRIES:
-        raise InputError(
-            f"{name} is sparse, {rows}×{columns}, and the {backend.name} backend would make it "
-            f"dense: {8 * rows * columns / 2**30:.1f} GiB, where the limit is "
-            f"{8 * DENSIFIED_ENTRIES // 2**30} GiB. Use the numpy backend, which keeps it sparse."
+def _needs(problem: Problem, backend: Backend, order: int) -> Iterator[memory.Need]:
+    """What any method will allocate. The factor of sparse data is left to `choose_system`."""
+    objective, m, n = problem.objective, problem.m, problem.n
+    yield memory.vectors(m, n)
+    if not _stays_sparse(problem.A, backend):
+        yield _held_dense("A", problem.A, backend, memory.MATRIX_COPIES)
+        yield memory.gram(min(m, n))
+    if isinstance(objective, Quadratic) and not _stays_sparse(objective.P, backend):
+        # A small P is spared a second search for its nonzeros.
+        if memory.FLOAT * n * n > memory.UNCHECKED and not objective.is_diagonal:
+            yield _held_dense("P", objective.P, backend, memory.HESSIAN_COPIES)
+    elif isinstance(objective, Smooth) and order == 2:
+        remedy = (
+            "If each term of f has one variable, state it as gm.Separable, whose Hessian is a "
+            'vector. Otherwise use method="feijoo-meyer", which needs no Hessian.'
         )
+        yield memory.dense("the Hessian", (n, n), memory.COMPUTED_HESSIAN_COPIES, remedy)
+
+
+def _stays_sparse(matrix: Any, backend: Backend) -> bool:
+    if not (backend.keeps_sparse and scipy.sparse.issparse(matrix)):
+        return False
+    return bool(matrix.nnz <= DENSE_SHARE * matrix.shape[0] * matrix.shape[1])
+
+
+def _held_dense(name: str, matrix: Any, backend: Backend, copies: int) -> memory.Need:
+    """The working copies, and one more unless the input itself can be used."""
+    label, remedy = f"the dense copies of {name}", memory.LARGER_MACHINE
+    if not scipy.sparse.issparse(matrix):
+        in_place = backend_of(matrix).name == backend.name and "float64" in str(matrix.dtype)
+        remedy = f"If {name} is mostly zeros, pass it as a SciPy sparse matrix. Or {remedy.lower()}"
+        return memory.dense(label, matrix.shape, copies + (not in_place), remedy)
+    if not backend.keeps_sparse:
+        remedy = "Use the numpy backend, which keeps it sparse."
+        rows, columns = matrix.shape
+        if rows * columns > DENSIFIED_ENTRIES:
+            raise memory.TooLarge(
+                f"{name} is sparse, {rows}×{columns}, and the {backend.name} backend would make it "
+                f"dense: {memory.in_units(memory.FLOAT * rows * columns)}, where the limit is "
+                f"{memory.in_units(memory.FLOAT * DENSIFIED_ENTRIES)}. {remedy}"
+            )
+        # It is made dense on the host, whichever device it then goes to.
+        memory.require(None, memory.dense(f"{name} as a dense matrix", matrix.shape, 1, remedy))
+    return memory.dense(label, matrix.shape, copies + 1, remedy)

@@ -1,7 +1,8 @@
 """The Newton system follows the structure of the problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+from gramian import memory
 from gramian.model import Model
 from gramian.newton.dense import ColumnGram, HessianSchur, RowGram
 from gramian.newton.grouped import SparseGrouped
@@ -31,17 +32,32 @@ def choose_system(model: Model) -> NewtonSystem:
     products = 0 if A.is_sparse else m * n
     dense: Callable[[Backend, Matrix], NewtonSystem]
     if m > (TALL * n if diagonal else n):
-        dense, operations = ColumnGram.of, n**3 / 3 + products * n
+        dense, order, operations = ColumnGram.of, n, n**3 / 3 + products * n
     elif diagonal:
-        dense, operations = RowGram.of, m**3 / 3 + products * m
+        dense, order, operations = RowGram.of, m, m**3 / 3 + products * m
     else:
-        dense, operations = HessianSchur.of, (m + n) ** 3 / 3
-    system = _sparse_system(model, budget=operations / DENSE_ADVANTAGE) or dense(backend, A)
+        dense, order, operations = HessianSchur.of, m, (m + n) ** 3 / 3
+    needs = [memory.gram(order), *_made_dense(model, whitens=not diagonal and m <= n)]
+    system = _sparse_system(model, operations / DENSE_ADVANTAGE, needs)
+    if system is None:
+        memory.require(backend, *needs)
+        system = dense(backend, A)
     return Woodbury(system, backend) if structure is Structure.LOW_RANK else system
 
 
-def _sparse_system(model: Model, budget: float) -> NewtonSystem | None:
-    """The sparse factor, if the data is sparse and its fill stays within the budget."""
+def _made_dense(model: Model, whitens: bool) -> Iterator[memory.Need]:
+    """What a dense system makes of sparse data. `load` has allowed for data that came dense."""
+    _, n = model.A.shape
+    if model.f.structure is Structure.SPARSE:
+        yield memory.dense("P as a dense matrix", (n, n), memory.HESSIAN_COPIES)
+    if whitens and model.A.is_sparse:
+        yield memory.dense("A as a dense matrix", model.A.shape, memory.MATRIX_COPIES)
+
+
+def _sparse_system(
+    model: Model, budget: float, dense_needs: list[memory.Need]
+) -> NewtonSystem | None:
+    """The sparse factor, if the data is sparse and it is within the budget, or alone fits."""
     if model.f.structure is Structure.SPARSE:
         _, P = model.f.polynomial(model.A.shape[1])
         assert not isinstance(P, Diagonal)
@@ -50,4 +66,11 @@ def _sparse_system(model: Model, budget: float) -> NewtonSystem | None:
         system = SparseGrouped.of(model) or QuasiDefinite(model.A.data, None)
     else:
         return None
-    return None if system.costs_more_than(budget) else system
+    if memory.fits(model.backend, *dense_needs):
+        wanted = not system.costs_more_than(budget) and memory.fits(None, system.need)
+        return system if wanted else None
+    # If neither fits, the user is told of the smaller.
+    if system.need.size > sum(need.size for need in dense_needs):
+        return None
+    memory.require(None, system.need)
+    return system

@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from gramian import memory
 from gramian.newton.cholesky import BOOST_GROWTH, FIRST_BOOST, LAST_BOOST
 from gramian.newton.protocol import Factor
 from gramian.objectives.hessians import Diagonal, Hessian
 from gramian_backend import Array
+from gramian_backend.fill import Fill
 from gramian_backend.sparse_ldl import SparseLDL
 
 
@@ -39,10 +41,20 @@ class QuasiDefinite:
     def _ldl(self) -> SparseLDL:
         return SparseLDL(self._upper)
 
+    @cached_property
+    def _fill(self) -> Fill | None:
+        return memory.counted_fill(self._upper)
+
+    @property
+    def need(self) -> memory.Need:
+        return memory.sparse_factor("the sparse factor", self._fill)
+
     def costs_more_than(self, operations: float) -> bool:
         """Whether one factorisation does. A pattern that is too full is not even ordered."""
         without_fill = float(self._upper.nnz) ** 2 / self._upper.shape[0]
-        return without_fill >= operations or self._ldl.operations() > operations
+        if without_fill >= operations:
+            return True
+        return (self._fill.operations if self._fill else self._ldl.operations()) > operations
 
     def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
         curvature = p + abs(H.entries if isinstance(H, Diagonal) else self._P_diagonal)
