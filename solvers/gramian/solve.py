@@ -7,12 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from gramian import inputs
-from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop, drive
+from gramian.attempts import Attempts
+from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.methods import choose_method
 from gramian.model import load
-from gramian.outcome import Outcome, conclude
+from gramian.outcome import Outcome
 from gramian.problem import Problem
 from gramian.reporter import Reporter
 from gramian.result import Interrupted, LiveRecord, Result, Status
@@ -99,18 +100,17 @@ def solve(
         record = reporter.record(nit, now)
         return callback is not None and is_true(callback(reporter.live(record, now)))
 
-    run = Run()
+    attempts = Attempts(problem, chosen, limits, observe, Run())
     try:
         with engine.active():
             model = load(problem, engine, chosen.order if isinstance(chosen, OuterMethod) else 2)
         # Loading may have imported JAX, whose 64-bit mode only a new context can switch on.
         with engine.active():
-            run = drive(chosen, model, limits, _start(start, problem, engine), observe)
-            outcome = conclude(problem, model, run, limits, chosen.name)
+            outcome = attempts.outcome(model, _start(start, problem, engine))
     except KeyboardInterrupt:
-        outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", run.best)
-    result = reporter.result(outcome, run.inner_nit)
-    if result.status is Status.INTERRUPTED and run.stop is not Stop.CALLBACK:
+        outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", attempts.run.best)
+    result = reporter.result(outcome, attempts.run.inner_nit)
+    if result.status is Status.INTERRUPTED and attempts.run.stop is not Stop.CALLBACK:
         raise Interrupted(result)
     return result
 

@@ -1,6 +1,16 @@
 """The one loop that runs every method: limits, history, the best point, callbacks and Ctrl-C."""
 
-from gramian.driver.loop import Halt, Method, OuterMethod, Subproblems, advance, begin, drive
+from gramian.driver.loop import (
+    Halt,
+    Method,
+    Observer,
+    OuterMethod,
+    Subproblems,
+    advance,
+    begin,
+    drive,
+    verified,
+)
 from gramian.driver.protocol import InnerMethod, Report, Start
 from gramian.driver.run import CUT_SHORT, Iterate, Limits, Run, Stop
 
@@ -11,6 +21,7 @@ __all__ = [
     "Iterate",
     "Limits",
     "Method",
+    "Observer",
     "OuterMethod",
     "Report",
     "Run",
@@ -20,4 +31,5 @@ __all__ = [
     "advance",
     "begin",
     "drive",
+    "verified",
 ]

@@ -74,14 +74,22 @@ class Subproblems:
         return run
 
 
+def _unchanged(now: Iterate) -> Iterate:
+    return now
+
+
 def drive(
     method: Method,
     model: Model,
     limits: Limits,
     start: Start | None = None,
     observe: Observer = _unobserved,
+    confirm: Callable[[Iterate], Iterate] = _unchanged,
 ) -> Run:
-    """Step until a point is proved or something stops the loop, as `observe` does with True."""
+    """Step until a point is proved or something stops the loop, as `observe` does with True.
+
+    If the model stands in for another, `confirm` judges an iterate on that one.
+    """
     tol = limits.tol
     max_iter = method.max_iter if limits.max_iter is None else limits.max_iter
     run = Run(PATIENCE * method.max_iter)
@@ -90,6 +98,7 @@ def drive(
         iterates = _stages(method, model, start, Subproblems(limits, run))
     else:
         iterates = _iterations(method, model, start, tol)
+    iterates = map(confirm, iterates)
     try:
         stop = run.add(next(iterates), tol)
         while stop is None:
@@ -125,28 +134,30 @@ def _stages(
     method: OuterMethod[Any], model: Model, start: Start | None, inner: Subproblems
 ) -> Iterator[Iterate]:
     backend, tol = model.backend, inner.limits.tol
-
-    def verified(report: Report) -> Iterate:
-        # The method's own figures stay outside, so that one compiled program serves every stage.
-        proposal = Report(report.x, report.y, backend.asarray(0.0), {}, touch=report.touch)
-        flags: dict[str, Any] = {name: bool(flag) for name, flag in _flags(report).items()}
-        return replace(
-            backend.compile(assess)(model, proposal, tol).fetch(backend),
-            merit=float(report.merit),
-            extra={name: float(value) for name, value in report.extra.items()},
-            **flags,
-        )
-
     # Finding a start is a solve that may fail or be cut short, so there is a point before it.
     x = backend.compile(Box.innermost)(model.box) if start is None else start.x
     y = backend.xp.zeros_like(model.rows.low)
-    yield verified(Report(x, y, sys.float_info.max, {}, pending=True))
+    yield verified(model, Report(x, y, sys.float_info.max, {}, pending=True), tol)
     state, counted = method.init(model, inner, start), 0
     while True:
         state = method.step(model, inner, state)
-        now = verified(method.report(model, state))
+        now = verified(model, method.report(model, state), tol)
         now.extra["inner_nit"], counted = inner.outer.inner_nit - counted, inner.outer.inner_nit
         yield now
+
+
+def verified(model: Model, report: Report, tol: float) -> Iterate:
+    """Judge what host code proposes."""
+    backend = model.backend
+    # The method's own figures stay outside, so that one compiled program serves every stage.
+    proposal = Report(report.x, report.y, backend.asarray(0.0), {}, touch=report.touch)
+    flags: dict[str, Any] = {name: bool(flag) for name, flag in _flags(report).items()}
+    return replace(
+        backend.compile(assess)(model, proposal, tol).fetch(backend),
+        merit=float(report.merit),
+        extra={name: float(value) for name, value in report.extra.items()},
+        **flags,
+    )
 
 
 def begin(

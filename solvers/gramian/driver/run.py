@@ -2,7 +2,7 @@
 
 import enum
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gramian.verify import Figures, Point
 from gramian_backend import Array, Backend, static, tree
@@ -64,6 +64,15 @@ class Iterate:
         return self.figures.optimal(tol) and not self.pending
 
 
+def _better(one: Iterate | None, other: Iterate | None, tol: float) -> Iterate:
+    def rank(iterate: Iterate) -> tuple[bool, float, float, float]:
+        figures = iterate.figures
+        nearness = min(figures.error, FAR_FROM_OPTIMAL), max(figures.residual, DESCENT)
+        return not iterate.proved(tol), *nearness, figures.fun
+
+    return min(filter(None, (one, other)), key=rank)
+
+
 @tree
 class Assessment:
     """An `Iterate` still on the device. Its numbers are one vector, so the host reads once."""
@@ -116,14 +125,13 @@ class Run:
     _progress: _Progress | None = None
     _proved: int = 0
 
+    def after(self, earlier: "Run", tol: float) -> "Run":
+        """This run as the sequel to another on the same model."""
+        best = _better(self.best, earlier.best, tol)
+        return replace(self, nit=earlier.nit + self.nit, best=best, last=self.last or earlier.last)
+
     def add(self, now: Iterate, tol: float) -> Stop | None:
         """Take in an iterate, and say whether it ends the run."""
-
-        def rank(iterate: Iterate) -> tuple[bool, float, float, float]:
-            figures = iterate.figures
-            nearness = min(figures.error, FAR_FROM_OPTIMAL), max(figures.residual, DESCENT)
-            return not iterate.proved(tol), *nearness, figures.fun
-
         finite = all(map(math.isfinite, (now.figures.fun, now.figures.error, now.merit)))
         if self.best is None or self._progress is None:
             # The start is never final: a first step is what checks the curvature.
@@ -131,7 +139,7 @@ class Run:
             return None if finite else Stop.UNDEFINED_AT_START
         if finite:
             self.last = now
-            self.best = min(now, self.best, key=rank) if now.finished is None else now
+            self.best = _better(now, self.best, tol) if now.finished is None else now
         if now.curves_down:
             return Stop.CURVES_DOWN
         if now.finished:

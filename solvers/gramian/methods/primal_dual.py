@@ -67,9 +67,12 @@ class PrimalDual:
     ----------
     correctors
         The most centrality correctors in an iteration. Zero gives Mehrotra's own method.
+    presolve
+        Settle first what the rows and costs of an LP or QP settle by themselves.
     """
 
     correctors: int = static(default=3)
+    presolve: bool = static(default=True)
 
     name: ClassVar[str] = "primal-dual"
     objectives: ClassVar[tuple[type[Objective], ...]] = (Objective,)
@@ -77,6 +80,7 @@ class PrimalDual:
 
     def __post_init__(self) -> None:
         inputs.as_count("options: correctors", self.correctors, least=0)
+        inputs.as_flag("options: presolve", self.presolve)
 
     def prepare(self, model: Model, start: Start | None) -> Work:
         return Work.of(model, start)
