@@ -21,9 +21,11 @@ VALUE_ROUNDING = EPSILON / 100
 # The rounding in one row, as it typically comes out.
 ROW_ROUNDING = EPSILON / 4
 # A reduced cost whose terms all vanish is measured against this, times the size of its column
-# or of the gradient if below one. A floor of one would pass over whole costs in small units.
+# or of its slope if below one. A floor of one would pass over whole costs in small units.
 COST_FLOOR = 1e-3
-# However loose tol is, the Lagrangian may be known to fall for ever by only this share of a slope.
+# Rows can pass the smallest cost on to any column, so no floor is more than this many times it.
+PASSED_ON = 1e3
+# However loose tol is, the Lagrangian may fall for ever by only this share of a slope.
 ENDLESS_FALL = 1e-6
 # The terms of a gradient may be this many times its size at a point of modest size.
 INFLATION = 100.0
@@ -103,23 +105,22 @@ def measure(
     violation = largest(backend, abs(Ax - nearest) / (1 + abs(nearest)))
     row_drop = y * (Ax - rows.lowest(y))
     terms = xp.where(box.fixed, 0.0, model.f.gradient_terms(x, gradient))
-    drop, relative, endless = _column_drops(model, Point(x, y, z), slope, terms, touch is not None)
-    # A tangent that f chose for these prices misses them only if the Lagrangian falls without end.
-    allowed = (
-        tol
-        if tangent is None or touch is not None
-        else xp.minimum(backend.asarray(tol), ENDLESS_FALL)
+    drop, relative, endless, rounding = _column_drops(
+        model, Point(x, y, z), slope, terms, touch is not None
     )
-    dual_residual, unproved = (
-        xp.max(relative),
-        endless & ((relative > allowed) | (drop > tol * unit)),
-    )
+    too_steep = relative > tol
+    if touch is None:
+        falls_on = relative > ENDLESS_FALL
+        if tangent is None and not model.f.known_convex:
+            # A noisy gradient needs a loose tol, and is harmless where curvature soon undoes it.
+            falls_on = falls_on & (abs(z) > tol * (terms - abs(gradient)))
+        too_steep = too_steep | falls_on
     complementarity = (xp.sum(drop) + xp.sum(abs(row_drop)) + abs(slack)) / unit
-    error = xp.maximum(xp.maximum(residual, dual_residual), complementarity)
+    error = xp.maximum(xp.maximum(residual, xp.max(relative)), complementarity)
 
-    drop = xp.where(unproved, xp.inf, drop)
+    drop = xp.where(endless & (too_steep | (drop > tol * unit)), xp.inf, drop)
     if tangent is None and (exact := model.f.conjugate_drop(x, z, box)) is not None:
-        drop = xp.where(xp.isfinite(exact), xp.minimum(drop, exact), drop)
+        drop = xp.where(xp.isfinite(exact) & ~(rounding & (drop < exact)), exact, drop)
     excess = xp.sum(drop) + xp.sum(row_drop) + slack
     # Rows that leave no interior have huge multipliers, which lift the rounding in A x above f's.
     excess += ROW_ROUNDING * xp.maximum(xp.sum(abs(y) * row_terms) - unit, 0.0)
@@ -149,27 +150,16 @@ def _mixed_tangent(model: Model, touch: Mixture, x: Array, fun: Array, gradient:
 
 def _column_drops(
     model: Model, point: Point, gradient: Array, terms: Array, homogeneous: bool
-) -> tuple[Array, Array, Array]:
-    """Each column's drop; the relative zⱼ that has to count as zero; and where there is one.
+) -> tuple[Array, Array, Array, Array]:
+    """The drops; the relative zⱼ that has to count as zero; where there is one; where it rounds.
 
     A zⱼ that points to an infinite bound counts as zero, at the price of |zⱼxⱼ|, while both are
     within tolerance. Mere rounding gets that price on any bound: one of 1e9 would magnify it.
     """
     xp, box, magnitudes = model.backend.xp, model.box, model.A.absolute()
     x, y, z = point.x, point.y, point.z
-    column_sums = magnitudes.rmatvec(xp.ones_like(y))
-    usual = xp.where(box.fixed, 0.0, abs(model.f.evaluate(box.innermost())[1]))
+    usual, floor = _usual_slopes(model)
     prices, slopes = magnitudes.rmatvec(abs(y)), xp.where(box.fixed, 0.0, abs(gradient))
-
-    def as_unit(size: Array) -> Array:
-        return xp.where((size > 0) & (size < 1), size, 1.0)
-
-    floor = COST_FLOOR * xp.minimum(as_unit(column_sums), as_unit(xp.max(usual)))
-    if not model.f.known_convex:
-        # A slope that is tiny at three points far apart belongs to a variable in large units.
-        aside = xp.where(box.high == xp.inf, box.innermost() + 1, box.innermost() - 1)
-        elsewhere = abs(model.f.evaluate(box.clip(aside))[1])
-        floor = xp.minimum(floor, COST_FLOOR * as_unit(usual + elsewhere + slopes))
     rounding = abs(z) <= ROUNDING * (floor + terms + prices)
     # Huge multipliers that cancel must not widen the tolerance.
     size = floor + slopes + xp.minimum(prices, xp.max(slopes))
@@ -188,7 +178,32 @@ def _column_drops(
     endless = xp.isinf(drop)
     drop = xp.where(endless | rounding, xp.minimum(drop, price), drop)
     relative = xp.where(endless & ~rounding, abs(z) / size, 0.0)
-    return drop, relative, endless
+    return drop, relative, endless, rounding
+
+
+def _usual_slopes(model: Model) -> tuple[Array, Array]:
+    """|∇f| at a point of modest size, and the floor under each reduced cost's size.
+
+    A variable in small units has small entries or a small slope, and may still go a long way. So
+    the floor follows both. Neither result depends on the point that is judged.
+    """
+    xp, box, f = model.backend.xp, model.box, model.f
+    inner = box.innermost()
+    usual = own = xp.where(box.fixed, 0.0, abs(f.evaluate(inner)[1]))
+    if not f.known_convex:
+        aside = box.clip(xp.where(box.high == xp.inf, inner + 1, inner - 1))
+        own = own + abs(f.evaluate(aside)[1])
+    elif (curvatures := f.curvatures()) is not None:
+        # The slope that a variable has gained by the time that it has raised f by a half.
+        own = own + xp.sqrt(abs(curvatures))
+
+    def as_unit(size: Array) -> Array:
+        return xp.where((size > 0) & (size < 1), size, 1.0)
+
+    entries = as_unit(model.A.absolute().rmatvec(xp.ones_like(model.rows.low)))
+    own = as_unit(xp.where(box.fixed, 0.0, own))
+    floor = COST_FLOOR * xp.minimum(xp.minimum(entries, own), as_unit(xp.max(usual)))
+    return usual, xp.minimum(floor, PASSED_ON * xp.min(own) * entries) if f.degree else floor
 
 
 def largest(backend: Backend, magnitudes: Array) -> Array:

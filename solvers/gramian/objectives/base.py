@@ -71,6 +71,10 @@ class Function(ABC):
         """The total size of the terms in each entry of the gradient, which sets its rounding."""
         return abs(gradient)
 
+    def curvatures(self) -> Array | None:
+        """The diagonal of the Hessian, if that is constant and not zero."""
+        return None
+
     def conjugate_drop(self, x: Array, z: Array, box: Box) -> Array | None:
         """How far f(x) − (∇f(x) − z)ᵀx is above its least value in the box, for each variable.
 

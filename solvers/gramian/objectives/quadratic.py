@@ -129,14 +129,14 @@ class QuadraticFunction(Function):
         return self.P
 
     def along_axes(self, x: Array, points: Array) -> Array:
-        P, move = self.P, points - x
+        move = points - x
+        return move * (self.evaluate(x)[1] + self.curvatures() * move / 2)
+
+    def curvatures(self) -> Array:
+        P = self.P
         if isinstance(P, Diagonal):
-            curvature = P.entries
-        else:
-            curvature = (
-                P.data.diagonal() if P.is_sparse else self.backend.xp.linalg.diagonal(P.data)
-            )
-        return move * (self.evaluate(x)[1] + curvature * move / 2)
+            return P.entries
+        return P.data.diagonal() if P.is_sparse else self.backend.xp.linalg.diagonal(P.data)
 
     def gradient_terms(self, x: Array, gradient: Array) -> Array:
         return self.P.absolute().matvec(abs(x)) + abs(self.c)
