@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from gramian import verify
-from gramian.diagnose import Diagnosis, diagnose, fails_convexity_probe, solve_convexified
+from gramian.diagnose import (
+    Diagnosis,
+    diagnose,
+    fails_convexity_probe,
+    hides_descent,
+    solve_convexified,
+)
 from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
@@ -50,7 +56,8 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits, method: s
     if stop is Stop.CURVES_DOWN:
         return Outcome(Status.NOT_CONVEX, _not_convex(problem, "curves the wrong way"), best)
 
-    proved = run.nit > 0 and best.proved(limits.tol) and stop is not Stop.KEYBOARD
+    checked = run.nit > 0 or stop is Stop.PROVED
+    proved = checked and best.proved(limits.tol) and stop is not Stop.KEYBOARD
     # The user's own limit on iterations holds; the method's default one is a kind of stall.
     gave_up = stop in (Stop.STALLED, Stop.UNDEFINED_AT_START) or (
         stop is Stop.ITERATION_LIMIT and limits.max_iter is None
@@ -68,12 +75,15 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits, method: s
     elif stop is Stop.ITERATION_LIMIT and not proved:
         y = verify.farkas_certificate(model, last.point.y)
         found = found if y is None else Diagnosis(Status.INFEASIBLE, y)
-    if found.status is not None:
+    if found.status is not None and found.stop is not Stop.KEYBOARD:
         explain = _conflict if found.status is Status.INFEASIBLE else _runaway
         message = explain(problem, model, model.backend.to_host(found.certificate))
         return Outcome(found.status, message, last, found.certificate, found.nit)
     if found.stop in CUT_SHORT:
         return _unfinished(problem, method, run.nit, best, found.stop, limits, found.nit)
+
+    if (proved or gave_up) and hides_descent(problem, best.point.x, best.figures.fun):
+        return Outcome(Status.NOT_CONVEX, _indefinite(problem), best, None, found.nit)
 
     optimal = f"The gap and the residual are within {limits.tol:g}"
     if proved:
@@ -157,6 +167,14 @@ def _not_convex(problem: Problem, symptom: str) -> str:
     return (
         f"The objective {symptom} inside the bounds, so it is not {shape} there{doubt}. No point "
         f"can be proved optimal; check its signs, or set bounds within which it is {shape}."
+    )
+
+
+def _indefinite(problem: Problem) -> str:
+    shape, sign = ("concave", "positive") if problem.maximize else ("convex", "negative")
+    return (
+        f"P has a {sign} eigenvalue. It is small beside the largest, but more than rounding, so "
+        f"the objective is not {shape}. No point can be proved optimal; check the signs in P."
     )
 
 

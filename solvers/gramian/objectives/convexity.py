@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from gramian import memory
+from gramian.objectives.box import HAIR
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Matrix, backend_of
 from gramian_backend.sparse_ldl import SparseLDL
 
 # A singular covariance written to six digits has eigenvalues near −1e-6 times its largest.
 ROUNDING = 1e-5
+# Written to six decimals instead, they are above minus this times the root of its order.
+DECIMALS = 1e-6
 # Float64 alone explains this much.
 NEGLIGIBLE = 1e-13
 # Enough to find the largest eigenvalue to some percent, which is all that a threshold needs.
@@ -35,14 +39,42 @@ def is_semidefinite(P: Any, sign: float, share: float) -> bool:
     with home.active():
         matrix = home.matrix(P)
         slack = share * _spectral_radius(home, matrix)
-        if slack == 0:
+        return slack == 0 or _is_definite(home, matrix, sign, np.full(P.shape[0], slack))
+
+
+def is_semidefinite_in_any_units(P: Any, sign: float, allowance: Any = None) -> bool:
+    """Whether rounding explains all that sign·P lacks, also once its diagonal is scaled to ones.
+
+    With an `allowance` for each diagonal entry, only the scaled test is made, and it also lets
+    entries be rounded to six decimals. Without, True implies that `is_semidefinite`.
+    """
+    home = backend_of(P)
+    with home.active():
+        matrix = home.matrix(P)
+        largest = _spectral_radius(home, matrix)
+        if largest == 0:
             return True
-        shift = home.asarray(np.full(P.shape[0], slack))
-        if not matrix.is_sparse:
-            return bool(home.cholesky(sign * matrix.dense(), shift).ok)
-    upper = scipy.sparse.triu(sign * matrix.data + scipy.sparse.diags_array(shift), format="csc")
-    if not (upper.diagonal() > 0).all():
+        own = matrix.data.diagonal() if matrix.is_sparse else home.xp.linalg.diagonal(matrix.data)
+        own = sign * home.to_host(own)
+        units = home.asarray(np.where(own > 0, own, np.inf) ** -0.5)
+        shift = ROUNDING * _spectral_radius(home, matrix.scaled(units, units)) * np.maximum(own, 0)
+        if allowance is None:
+            shift = np.minimum(shift, ROUNDING * largest)
+        else:
+            shift += allowance + (own >= 0) * min(DECIMALS * own.size**0.5, ROUNDING * largest)
+        return _is_definite(home, matrix, sign, shift + HAIR)
+
+
+def _is_definite(home: Backend, matrix: Matrix, sign: float, shift: Any) -> bool:
+    if not matrix.is_sparse:
+        return bool(home.cholesky(sign * matrix.dense(), home.asarray(shift)).ok)
+    whole = sign * matrix.data + scipy.sparse.diags_array(shift)
+    if not (whole.diagonal() > 0).all():
         return False
+    if (2 * whole.diagonal() >= abs(whole).sum(axis=1)).all():
+        return True  # A dominant diagonal, as a Laplacian has, spares the factor and its fill.
+    upper = scipy.sparse.triu(whole, format="csc")
+    memory.require_convexity_test(upper)
     return bool((SparseLDL(upper).factor(upper.data) > 0).all())
 
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import scipy.sparse
 
-from gramian import inputs
+from gramian import inputs, memory
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.objectives import convexity
@@ -41,6 +41,8 @@ class Quadratic(Objective):
         self.P = _symmetric(inputs.as_matrix("P", P))
         self.c = inputs.as_vector("c", 0 if c is None else c, Axis("column", self.size))
         self.offset = inputs.as_scalar("offset", offset)
+        self.doubtful = True
+        """False once `check` has seen that P is semidefinite whatever the variables' units."""
 
     @property
     def size(self) -> int:
@@ -51,10 +53,12 @@ class Quadratic(Objective):
         return _count_nonzero(self.P) == _count_nonzero(_diagonal(self.P))
 
     def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
-        if not convexity.is_semidefinite(self.P, -1.0 if maximize else 1.0, convexity.ROUNDING):
-            shape, sign = ("concave", "positive") if maximize else ("convex", "negative")
+        sign = -1.0 if maximize else 1.0
+        self.doubtful = not convexity.is_semidefinite_in_any_units(self.P, sign)
+        if self.doubtful and not convexity.is_semidefinite(self.P, sign, convexity.ROUNDING):
+            shape, wrong = ("concave", "positive") if maximize else ("convex", "negative")
             raise InputError(
-                f"P has a {sign} eigenvalue, so the objective is not {shape}. Gramian minimises "
+                f"P has a {wrong} eigenvalue, so the objective is not {shape}. Gramian minimises "
                 "convex objectives and maximises concave ones; check the signs in P."
             )
 
@@ -71,6 +75,8 @@ class Quadratic(Objective):
 def _symmetric(P: Any) -> Any:
     if P.shape[0] != P.shape[1] or P.shape[0] == 0:
         raise InputError(f"P: expected a square matrix, got shape {tuple(P.shape)}.")
+    if not scipy.sparse.issparse(P):
+        memory.require_convexity_test(P)
     home = backend_of(P)
     with home.active():
         sparse = scipy.sparse.issparse(P)

@@ -1,0 +1,149 @@
+"""Certificates of infeasibility that name few rows.
+
+The multipliers of an LP that relaxes the rows until they can be met are a certificate. An interior
+point method ends amid all the optimal ones, and so names every row that could take part. With
+generic weights on the rows the optimum is a vertex instead, and a vertex is an irreducible conflict:
+Gleeson and Ryan, "Identifying Minimally Infeasible Subsystems of Inequalities".
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gramian.diagnose import host
+from gramian.diagnose.host import HOST
+from gramian.diagnose.polish import polished
+from gramian.diagnose.search import Search, ends
+from gramian.driver import Iterate, Run
+from gramian.inputs import Vector
+from gramian.model import Model
+from gramian.objectives.box import Box
+from gramian.objectives.linear import LinearFunction
+
+# A point that misses no row by more than this share of its bound leaves no conflict to be proved.
+MET = 1e-12
+# A conflict of up to this many rows can be read, so it is worth one small LP for each row.
+READABLE = 12
+# The most LPs that weigh a conflict's rows anew, to drive out the light ones.
+REWEIGHTINGS = 2
+
+
+class Conflicts:
+    """The search for a certificate of infeasibility, and then for a smaller one."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+
+    @cached_property
+    def model(self) -> Model:
+        return host.on_host(self.search.model)
+
+    @cached_property
+    def sizes(self) -> Vector:
+        return host.sizes(self.model)[0] * host.generic(self.model.A.shape[0])
+
+    def find(self) -> Run:
+        """Look on the model's own backend. Where there is no conflict, x comes out feasible."""
+        search = self.search
+
+        def enough(now: Iterate) -> bool:
+            return max(now.figures.fun, now.figures.violation) <= MET or search.offer(now.point.y)
+
+        return search.solve(_feasibility_lp(search.model), enough)
+
+    def insist(self, run: Run) -> None:
+        """After `find` has met neither a certificate nor a feasible point."""
+        if not any(self._offer(HOST.asarray(each.point.y)) for each in ends(run)):
+            self._relax(*self._every_side(), self.sizes)
+
+    def thin(self) -> None:
+        search = self.search
+        if search.size == 1 or self._single_row():
+            return
+        if search.size > 2:
+            self._relax(*self._every_side(), self.sizes)
+        for _ in range(REWEIGHTINGS):
+            size, y = search.size, search.best
+            assert y is not None
+            if size > 2:
+                self._relax(*_sides(y), np.sqrt(self.sizes / abs(y)))
+            if search.size == size:
+                break
+        if 2 < search.size <= READABLE:
+            self._delete_rows()
+
+    def _single_row(self) -> bool:
+        """Offer the shortest row that the bounds alone rule out, if there is one."""
+        A, box, rows = self.model.A, self.model.box, self.model.rows
+        up, down = (HOST.matrix((abs(A.data) + sign * A.data) / 2) for sign in (1, -1))
+
+        def most(high: Vector, low: Vector) -> Any:
+            endless = up.matvec(1.0 * np.isinf(high)) + down.matvec(1.0 * np.isinf(low)) > 0
+            high, low = (np.where(np.isinf(end), 0.0, end) for end in (high, low))
+            return np.where(endless, np.inf, up.matvec(high) - down.matvec(low))
+
+        signs = 1.0 * (most(box.high, box.low) < rows.low)
+        signs -= -most(-box.low, -box.high) > rows.high
+        suspects = np.flatnonzero(signs)
+        shortest = suspects[np.argsort(A.counts()[0][suspects], kind="stable")[:READABLE]]
+        return any(self.search.offer(signs * (np.arange(signs.size) == i)) for i in shortest)
+
+    def _delete_rows(self) -> None:
+        """Other bounds than the vertex's own may stand in for a row, so try without each."""
+        assert self.search.best is not None
+        for row in np.flatnonzero(self.search.best):
+            y = self.search.best
+            if y[row] and self.search.size > 2:
+                self._relax(*_sides(y * (np.arange(y.size) != row)), self.sizes)
+
+    def _every_side(self) -> tuple[Any, Vector]:
+        rows = self.model.rows
+        lows, highs = (np.flatnonzero(np.isfinite(end)) for end in (rows.low, rows.high))
+        return np.concat([lows, highs]), np.repeat([1.0, -1.0], [lows.size, highs.size])
+
+    def _relax(self, rows: Any, signs: Vector, weights: Vector) -> None:
+        """Minimise t, with each of these rows eased by t·weight: its low side for a sign of one."""
+        model, A = self.model, self.model.A.data[rows]
+        columns = host.touched(A)
+        lp = host.linear_model(
+            np.append(np.zeros(columns.size), 1.0),
+            host.joined(HOST, [A[:, columns], (signs * weights[rows])[:, None]], axis=1),
+            (np.append(model.box.low[columns], 0.0), np.append(model.box.high[columns], np.inf)),
+            (
+                np.where(signs > 0, model.rows.low[rows], -np.inf),
+                np.where(signs < 0, model.rows.high[rows], np.inf),
+            ),
+        )
+        run = self.search.solve(lp, lambda now: max(now.figures[0], now.figures.violation) <= MET)
+        for each in ends(run):
+            y = np.bincount(rows, each.point.y, model.A.shape[0]).astype(np.float64)
+            if each.figures.fun > MET and self._offer(y):
+                return
+
+    def _offer(self, y: Vector) -> bool:
+        box, rows = self.model.box, self.model.rows
+        y = np.where(np.isfinite(rows.lowest(y)), y, 0.0)
+        # Aᵀy may not point to a side on which x has no bound.
+        low, high = (np.where(np.isinf(end), 0.0, np.inf) for end in (box.low, box.high))
+        candidates = polished(self.model.A.transposed(), Box(HOST, -low, high), y, self.sizes)
+        return any(map(self.search.offer, candidates)) or self.search.offer(y)
+
+
+def _sides(y: Vector) -> tuple[Any, Vector]:
+    rows = np.flatnonzero(y)
+    return rows, np.sign(y[rows])
+
+
+def _feasibility_lp(model: Model) -> Model:
+    """Minimise t ≥ 0 with A x + t·shortfall in the row bounds. At t = 1 it has an inner point."""
+    backend, xp, box = model.backend, model.backend.xp, model.box
+    shortfall = model.rows.innermost() - model.A.matvec(box.innermost())
+    zero, one, endless = (backend.asarray([value]) for value in (0.0, 1.0, np.inf))
+    return Model(
+        LinearFunction(xp.concat([xp.zeros_like(box.low), one]), zero[0], backend),
+        backend.matrix(host.joined(backend, [model.A.data, shortfall[:, None]], axis=1)),
+        Box(backend, xp.concat([box.low, zero]), xp.concat([box.high, endless])),
+        model.rows,
+        backend,
+    )

@@ -1,0 +1,63 @@
+"""Giving a rough certificate the last digits that an interior point method cannot.
+
+A certificate of either kind is a vector v for which M v lies in a cone. Each entry of v moves by
+the least share of itself that mends the entries of M v, so signs and zeros stay, in any units.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+
+from gramian.inputs import Vector
+from gramian.objectives.box import Box
+from gramian.verify import CANCELLATION
+from gramian_backend import Matrix
+
+# Entries below these shares of the weightiest are taken for zeros, in turn.
+CUTS = (1e-7, 1e-11)
+# Mending one sum can spoil another. After this many rounds, v was no certificate.
+ROUNDS = 6
+# An entry that a round shrinks to this share was on its way to zero.
+VANISHED = 1e-4
+# Directions that change the sums by less than this are left alone: v itself is one of them.
+LEAST_EFFECT = 1e-7
+
+
+def polished(M: Matrix, cone: Box, v: Vector, sizes: Vector) -> Iterator[Vector]:
+    """Vectors near v that M takes into the cone, the sparsest first. `sizes` weighs v's entries."""
+    weights, tried = abs(v) * sizes, 0
+    for cut in CUTS:
+        kept = weights > cut * weights.max(initial=0.0)
+        if kept.sum() > tried and (mended := _mended(M, cone, v * kept)) is not None:
+            yield mended
+        tried = kept.sum()
+
+
+def _mended(M: Matrix, cone: Box, v: Vector) -> Vector | None:
+    held = np.zeros(M.shape[0], bool)
+    for _ in range(ROUNDS):
+        sums, terms = M.matvec(v), M.absolute().matvec(abs(v))
+        outside = abs(sums - cone.clip(sums)) > CANCELLATION / 4 * terms
+        if not outside.any():
+            return v if v.any() else None
+        held = (held | outside) & (terms > 0)
+        support = np.flatnonzero(v)
+        shares = M.data[np.flatnonzero(held)][:, support] * v[support] / terms[held, None]
+        factors = np.ones_like(v)
+        factors[support] -= _least_solution(shares, sums[held] / terms[held])
+        v = np.where(factors > VANISHED, v * factors, 0.0)
+    return None
+
+
+def _least_solution(B: Any, rhs: Vector) -> Any:
+    """The shortest u with B u = rhs. The rows of B may depend on each other."""
+    if not scipy.sparse.issparse(B):
+        return scipy.linalg.lstsq(B, rhs, cond=LEAST_EFFECT, lapack_driver="gelsy")[0]
+    m, n = B.shape
+    upper, lower = (LEAST_EFFECT * scipy.sparse.eye_array(size) for size in (n, m))
+    system = scipy.sparse.block_array([[upper, B.T], [B, -lower]], format="csc")
+    return scipy.sparse.linalg.splu(system).solve(np.concat([np.zeros(n), rhs]))[:n]

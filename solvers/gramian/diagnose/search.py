@@ -1,0 +1,82 @@
+"""Running the auxiliary LPs of one diagnosis, and keeping the sparsest certificate they give."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop, drive
+from gramian.inputs import Vector
+from gramian.methods import PrimalDual
+from gramian.model import Model
+from gramian_backend import Array
+
+# Certificates need more digits than answers do.
+AUXILIARY_TOL = 1e-14
+# With an error this small beside the optimum, what is no part of a certificate has faded from it.
+SETTLED = 1e-9
+# Below this error, an LP that has not improved in so many iterations has reached its last digits.
+NEARLY, PATIENCE = 1e-8, 4
+
+
+class CutShort(Exception):
+    """The time ran out, or Ctrl-C came."""
+
+    def __init__(self, stop: Stop) -> None:
+        self.stop = stop
+
+
+@dataclass
+class Search:
+    """`check` is one of `verify`'s, and nothing becomes the `certificate` without it."""
+
+    model: Model
+    check: Callable[[Model, Array], Array | None]
+    deadline: float
+    certificate: Array | None = None
+    best: Vector | None = None
+    """The certificate, on the host."""
+    nit: int = 0
+
+    @property
+    def size(self) -> float:
+        """The certificate's nonzeros; infinite while there is none."""
+        return math.inf if self.best is None else int(np.count_nonzero(self.best))
+
+    def offer(self, candidate: Array) -> bool:
+        """Whether the candidate is a certificate. It is kept unless a sparser one is at hand."""
+        backend = self.model.backend
+        certificate = self.check(self.model, backend.asarray(candidate))
+        if (
+            certificate is not None
+            and np.count_nonzero(fetched := backend.to_host(certificate)) <= self.size
+        ):
+            self.certificate, self.best = certificate, fetched
+        return certificate is not None
+
+    def solve(self, lp: Model, enough: Callable[[Iterate], bool] | None = None) -> Run:
+        """Solve to the last digits, or until an iterate is `enough`."""
+        least, idle = math.inf, 0
+
+        def observe(nit: int, now: Iterate) -> bool:
+            nonlocal least, idle
+            error = now.figures.error
+            least, idle = (error, 0) if error < least / 2 else (least, idle + 1)
+            self.nit += 1
+            return (
+                (enough is not None and enough(now))
+                or error <= SETTLED * min(1.0, abs(now.figures.fun))
+                or (least <= NEARLY and idle >= PATIENCE)
+            )
+
+        run = drive(PrimalDual(), lp, Limits(AUXILIARY_TOL, None, self.deadline), None, observe)
+        if run.stop in CUT_SHORT:
+            raise CutShort(run.stop)
+        return run
+
+
+def ends(run: Run) -> list[Iterate]:
+    """The best and the last iterate. Either can hold the better certificate."""
+    found = [run.best] if run.best is run.last else [run.best, run.last]
+    return [each for each in found if each is not None]
