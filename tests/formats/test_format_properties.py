@@ -1,21 +1,24 @@
 """Properties of the model files, on generated models and damaged files."""
 
+import bz2
 import gzip
+import io
 import lzma
-import re
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra import numpy as hnp
 
 import gramian as gm
-from gramian.formats import read, write
+from gramian.formats import npz, read, write
+from gramian.formats.mps import fields, reader
+from tests.formats.mutations import other_bytes, other_words, repeatable
 from tests.formats.samples import above, edited, facts, inf, plant, saved
-
-repeatable = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
 NUMBERS = st.just(0.0) | st.floats(-1, 1) | st.floats(-4e18, 4e18)
 INTERVALS = st.tuples(NUMBERS | st.just(-inf), NUMBERS | st.just(inf)).map(sorted)
@@ -55,7 +58,7 @@ def problems(draw):
 
 
 @repeatable
-@given(problems(), st.sampled_from(["model.mps", "model.npz"]))
+@given(problems(), st.sampled_from(["model.mps", "model.npz", "model.qps.gz"]))
 def test_write_then_read_gives_the_same_model(folder, problem, name):
     write(problem, folder / name)
     assert facts(read(folder / name), names=False) == facts(problem, names=False)
@@ -83,32 +86,56 @@ def reads_or_is_refused(path):
 
 
 @settings(repeatable, max_examples=500)
-@given(st.sampled_from([QPS, edited("glue", "g ue", QPS)]), st.data())
-def test_a_file_with_other_words_reads_or_is_refused(folder, text, data):
-    pieces = re.split(r"(\s+)", text)
-    places = st.integers(0, len(pieces) - 1)
-    words = st.sampled_from([*WORDS, "", " ", "\n", "\n "])
-    for place, word in data.draw(st.lists(st.tuples(places, words), min_size=1, max_size=3)):
-        pieces[place] = word
-    reads_or_is_refused(saved(folder, "".join(pieces)))
+@given(other_words(QPS, WORDS) | other_words(edited("glue", "g ue", QPS), WORDS))
+def test_a_file_with_other_words_reads_or_is_refused(folder, content):
+    reads_or_is_refused(saved(folder, content))
+
+
+def outcome(text, block):
+    with mock.patch.object(reader, "BLOCK", block):
+        try:
+            return reader.Reader(fields.split_free, relax=True).read(text)
+        except fields.Refusal as refusal:
+            return refusal.cause, refusal.line
+
+
+@settings(repeatable, max_examples=400)
+@given(other_words(QPS, [*WORDS, "*x", "1_0", "1D0", "CSECTION"]), st.sampled_from([1, 40]))
+def test_blocks_of_lines_read_as_single_lines_do(content, block):
+    # In one block with the headers, every line is read singly.
+    text = content.decode() + "ENDATA"
+    assert outcome(text, block) == outcome(text, len(text))
 
 
 @pytest.fixture(scope="module")
-def files(folder):
+def archive(folder):
     write(read(saved(folder, QPS)), folder / "whole.npz")
-    text = QPS.encode()
-    archive = (folder / "whole.npz").read_bytes()
-    return [text, QPS.encode("utf-16"), gzip.compress(text, mtime=0), lzma.compress(text), archive]
+    return (folder / "whole.npz").read_bytes()
 
 
 @settings(repeatable, max_examples=500)
 @given(st.data())
-def test_a_file_with_other_bytes_reads_or_is_refused(folder, files, data):
-    content = bytearray(files[data.draw(st.integers(0, len(files) - 1))])
-    start = data.draw(st.integers(0, len(content)))
-    patch = data.draw(st.binary(max_size=4))
-    content[start : start + data.draw(st.sampled_from([len(patch), 0, 9, len(content)]))] = patch
-    reads_or_is_refused(saved(folder, bytes(content)))
+def test_a_file_with_other_bytes_reads_or_is_refused(folder, archive, data):
+    text = QPS.encode()
+    packed = gzip.compress(text, mtime=0), bz2.compress(text, 1), lzma.compress(text, preset=0)
+    files = [text, QPS.encode("utf-16"), *packed, archive]
+    reads_or_is_refused(saved(folder, data.draw(other_bytes(files))))
+
+
+ARRAYS = hnp.arrays(
+    st.sampled_from(["f8", ">f4", "f2", "i1", "u8", "?", "U2"]),
+    hnp.array_shapes(min_dims=0, max_dims=3, min_side=0, max_side=3),
+)
+
+
+@settings(repeatable, max_examples=300)
+@given(st.dictionaries(st.sampled_from(npz.KNOWN), st.none() | ARRAYS, max_size=2), st.booleans())
+def test_an_archive_with_other_arrays_reads_or_is_refused(folder, archive, changes, dense):
+    """Checksums stop nearly all damage to an archive's bytes, before any array is looked at."""
+    plain = {"c": np.ones(2), "A": np.ones((1, 2)), "b": np.ones(1), "P": np.eye(2)}
+    arrays = (plain if dense else dict(np.load(io.BytesIO(archive)))) | changes
+    np.savez(folder / "other.npz", **{k: each for k, each in arrays.items() if each is not None})
+    reads_or_is_refused(folder / "other.npz")
 
 
 def test_no_beginning_of_a_file_passes_for_the_whole(folder):

@@ -44,6 +44,7 @@ SAME_MODEL = {
     "comments": PLANT.replace("\n", "\n*RHS\n* ENDATA\n   * steel cost 9\n"),
     "trailing comment": edited("demand    1\n", "demand    1   $ per tonne\n"),
     "lower-case keywords": PLANT.lower(),
+    "mixed line ends": PLANT.replace("\n", "\r\n", 9),
     "title": "Rows and columns of the plant\n  second draft\n" + PLANT,
     "remarks after the end": PLANT + "Written on Monday\n",
     "no NAME": edited("NAME          PLANT\n", ""),
@@ -119,6 +120,22 @@ def test_row_names_are_kept(load, name):
 def test_two_spellings_of_an_accent_are_one_name(load):
     text = edited("steel", "stähl").replace("ä", "a\u0308", 1)
     assert facts(load(text)) == facts(plant(column_names=["stähl", "wood", "glue"]))
+
+
+def test_two_encodings_of_an_accent_are_one_name(load):
+    content = edited("steel", "stähl").encode().replace("ä".encode(), "ä".encode("cp1252"), 1)
+    assert facts(load(content)) == facts(plant(column_names=["stähl", "wood", "glue"]))
+
+
+def test_a_large_file_with_remarks_reads_as_in_highs(tmp_path):
+    n = 3000
+    band = scipy.sparse.diags_array([-0.1, 2 / 3, -0.1], offsets=[-1, 0, 1], shape=(n, n))
+    A = scipy.sparse.random_array((50, n), density=0.05, rng=0) + scipy.sparse.eye_array(50, n)
+    gm.write(gm.Problem(gm.Quadratic(band, 1), A, 1), tmp_path / "large.qps")
+    lines = (tmp_path / "large.qps").read_text().split("\n")
+    lines[len(lines) // 3 : len(lines) // 3] = ["* R1 5", "", "*C7 R2 5"]
+    path = saved(tmp_path, "\n".join(lines))
+    assert facts(read(path)) == facts(read_with_highs(path))
 
 
 def test_an_ordinary_fixed_file_is_read_once():

@@ -87,6 +87,7 @@ FAULTS = [
     ("\ufeff \r\n", None, "empty"),
     (gzip.compress(b""), None, "empty"),
     (random.Random(0).randbytes(4000), None, "binary data"),
+    (edited("0.5", "0.5\0"), 10, "zero byte"),
     (bytes(100), None, "binary data"),
     (PLANT.encode("utf-16")[:-1], None, "UTF-16 text is corrupt or cut short"),
 ]

@@ -2,13 +2,17 @@
 
 import gzip
 import re
+import warnings
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gramian as gm
 from gramian.formats.tntp import read_positions
 from gramian.traffic import assign, read
+from tests.formats.mutations import other_bytes, other_words, repeatable
 
 NET = """\
 <NUMBER OF ZONES> 2
@@ -76,6 +80,8 @@ FORMS = {
     "spaces": lambda text: text.replace("\t", "   "),
     "tabs": lambda text: re.sub(" +", "\t", text),
     "no-break spaces": lambda text: text.replace("\t", "\xa0"),
+    "no-break spaces in tags": lambda text: text.replace("> ", ">\xa0"),
+    "a title": lambda text: f"Origin and destination survey\n# Exported: 2022-01-21\n\n{text}",
     "touching semicolons": lambda text: text.replace("\t;", ";").replace(" :  ", ":"),
     "no semicolons": lambda text: text.replace(";", " ").rstrip(),
     "commas for colons": lambda text: text.replace(":", ","),
@@ -156,6 +162,8 @@ def test_unused_nodes_at_the_end_draw_a_warning(saved):
         ("net", "<END", "<TOLL FACTOR> -1\n<END", 5, "cannot be negative"),
         ("net", "\t2.5", "", 9, "expected a link of 10 fields, got 9"),
         ("net", "2.5", "2,5", 9, "decimal point"),
+        ("net", "<NUMBER OF ZONES> 2", '"<NUMBER OF ZONES> 2"', 1, "expected a link"),
+        ("net", "800", "8\0", 9, "zero byte"),
         ("net", "800", "nan", 9, "not a finite number"),
         ("net", "800", "1e999", 9, "not a finite number"),
         ("trips", "ZONES> 2", "ZONES> 3", 1, "<NUMBER OF ZONES> is 3, but it is 2 in"),
@@ -165,6 +173,8 @@ def test_unused_nodes_at_the_end_draw_a_warning(saved):
         ("trips", "Origin 2", "Origin 99", 8, "zone 99 is unknown"),
         ("trips", "200.0", "-200", 9, "from zone 2 to zone 1 is -200"),
         ("trips", "200.0", "200,5", 9, "decimal point"),
+        ("trips", "1250.5", "0e" + "9" * 30, 2, "the trips add up to 1250.5"),
+        ("trips", "200.0;", "1e308; 2 : 1e308;", 9, "more than a float can hold"),
         ("trips", "200.0", "", 9, 'expected "zone : trips;"'),
         ("trips", "Origin 1\n", "", 5, 'expected "Origin"'),
         ("trips", "<TOTAL OD FLOW> 1250.5\n<END OF METADATA>", "Origin 1\n2 : 5", 6, "given twice"),
@@ -206,3 +216,35 @@ def test_node_positions(saved, heading):
 def test_a_mistake_in_a_node_file(saved, line):
     with pytest.raises(gm.FormatError, match="line 2"):
         read_positions(saved(f"1 0 0\n{line}\n")[0])
+
+
+NODES = "Node X Y ;\n1 0 6 ;\n2 -1.5 1e3 ;\n"
+WORDS = [
+    *("0", "1", "2", "-1", "0.5", "1e308", "1e-320", "1e999", "nan", "9" * 15, "9" * 400),
+    *("0e" + "9" * 30, "1e-" + "9" * 30, "Origin", ":", ";", ",", "~", "<", ">", "²", "٣"),
+    *("\n<TOLL FACTOR>", "\n<NUMBER OF ZONES>", "\n<TOTAL OD FLOW>"),
+]
+
+
+def damaged(text):
+    return other_words(text, WORDS) | other_bytes(
+        [text.encode(), gzip.compress(text.encode(), mtime=0)]
+    )
+
+
+@settings(repeatable, max_examples=400)
+@given(
+    st.tuples(damaged(NET), st.just(TRIPS.encode()))
+    | st.tuples(st.just(NET.encode()), damaged(TRIPS))
+    | st.tuples(damaged(NODES))
+)
+def test_a_damaged_file_reads_or_is_refused(tmp_path_factory, contents):
+    paths = [tmp_path_factory.getbasetemp() / f"damaged{k}.tntp" for k in range(len(contents))]
+    for path, content in zip(paths, contents, strict=True):
+        path.write_bytes(content)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        try:
+            (read if len(paths) == 2 else read_positions)(*paths)
+        except gm.FormatError as error:
+            assert error.path in map(str, paths)
+            assert error.cause.isprintable()

@@ -10,7 +10,9 @@ import typer
 
 from gramian.cli.streams import tell
 from gramian.errors import InputError
+from gramian.memory import out_of_memory
 from gramian_backend import BackendUnavailable
+from gramian_backend.memory import is_out_of_memory
 
 
 class ExitCode(enum.IntEnum):
@@ -42,12 +44,7 @@ def _explain(error: BaseException) -> str | None:
         return str(error)
     if isinstance(error, SystemExit):  # Its code must not be taken for the status of a solve.
         return "The objective called sys.exit() during the solve. It must return a value."
-    # JAX has no class for this: it raises its one runtime error, with XLA's code in the text.
-    if isinstance(error, MemoryError) or str(error).startswith("RESOURCE_EXHAUSTED"):
-        detail = str(error).partition("\n")[0].rstrip(".")
-        cause = f"Out of memory ({detail})" if detail else "Out of memory"
-        return f"{cause}. Free some, or use a larger machine or a smaller model."
-    return None
+    return out_of_memory(error) if is_out_of_memory(error) else None
 
 
 @contextmanager

@@ -7,12 +7,13 @@ import io
 import lzma
 import unicodedata
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from gramian import memory
 from gramian.errors import FormatError
 
 MIB = 2**20
@@ -22,6 +23,8 @@ LARGEST_CONTENT = 2048 * MIB
 LARGEST_EXPANSION = 200
 # Up to here any expansion is harmless, and a small regular model may well exceed the ratio.
 FREE_EXPANSION = 64 * MIB
+# Beside its bytes, a file's text and what is made of it take up to this many times its size.
+TEXT_COPIES = 5
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 BYTE_ORDER_MARKS = {
@@ -32,6 +35,10 @@ BYTE_ORDER_MARKS = {
 }
 # Enough of a file to see the zero byte that UTF-16 puts beside each ASCII character.
 SAMPLE_BYTES = 512
+# Windows-1252, and Latin-1 for the five bytes that it leaves out.
+CODE_PAGE = [bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256)]
+# What "surrogateescape" makes of each byte that is not UTF-8, and its letter in the code page.
+STRAY_BYTES = {0xDC00 + code: CODE_PAGE[code] for code in range(128, 256)}
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,20 @@ COMPRESSIONS = {
     ".bz2": Compression("bzip2", tuple(b"BZh%d" % level for level in range(1, 10)), bz2.BZ2File),
     ".xz": Compression("xz", b"\xfd7zXZ\x00", lzma.LZMAFile),
 }
+
+
+@contextmanager
+def within_memory(path: str) -> Iterator[None]:
+    """Name the file whose reading does not fit in memory."""
+    try:
+        with memory.explained():
+            yield
+    except memory.TooLarge as error:
+        raise FormatError(str(error), path) from None
+
+
+def require_room(size: float) -> None:
+    memory.require(None, memory.Need(size, "reading the file"))
 
 
 def read_bytes(path: str) -> bytes:
@@ -99,6 +120,8 @@ def _check_size(size: int, path: str) -> None:
             "Build a model of this size from arrays, with gramian.Problem.",
             path,
         )
+    # A buffer that grows is copied, and so is each array that is taken from it.
+    require_room(size)
 
 
 def check_expansion(packed: int, unpacked: int, path: str) -> None:
@@ -113,16 +136,25 @@ def check_expansion(packed: int, unpacked: int, path: str) -> None:
 
 def as_text(content: bytes, path: str, expected: str = "an MPS, QPS or .npz model") -> str:
     """The text that `content` encodes, with every line ended by a line feed."""
+    require_room(TEXT_COPIES * len(content))
     # Old tools pad a file with zeros, or end it with Ctrl-Z.
     text = _decode(content, path).lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text or content.startswith(bytes(4)):
-        raise FormatError(f"this is binary data, not text. Give {expected}.", path)
+        raise _not_text(text, path, expected)
     if not text or text.isspace():
         raise FormatError("the file is empty. Check the step that wrote it.", path)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # An accented letter has two spellings, which would make two columns of one name.
     return unicodedata.normalize("NFC", text)
+
+
+def _not_text(text: str, path: str, expected: str) -> FormatError:
+    before = text.partition("\0")[0]
+    if "\n" in before and "".join(before[:SAMPLE_BYTES].split()).isprintable():
+        cause = "this line holds a zero byte (NUL). Take it out, or get a new copy of the file."
+        return FormatError(cause, path, before.count("\n") + 1)
+    return FormatError(f"this is binary data, not text. Give {expected}.", path)
 
 
 def _decode(content: bytes, path: str) -> str:
@@ -134,10 +166,10 @@ def _decode(content: bytes, path: str) -> str:
             raise FormatError(cause, path) from None
     # Keywords and numbers are ASCII, so a wrong code page can misspell a name but no more.
     content = content.removeprefix(codecs.BOM_UTF8)
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeDecodeError):
-            return content.decode(encoding)
-    return content.decode("latin-1")
+    with suppress(UnicodeDecodeError):
+        return content.decode()
+    # Byte by byte, because after edits on two systems one name may be there in both encodings.
+    return content.decode(errors="surrogateescape").translate(STRAY_BYTES)
 
 
 def _wide_encoding(content: bytes) -> str | None:

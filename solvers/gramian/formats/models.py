@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gramian.errors import FormatError, InputError
 from gramian.formats import npz
-from gramian.formats.content import COMPRESSIONS, as_text, read_bytes
+from gramian.formats.content import COMPRESSIONS, as_text, read_bytes, within_memory
 from gramian.formats.files import FilePath, as_path, replacing
 from gramian.formats.mps.reader import read_mps
 from gramian.formats.mps.writer import Writer
@@ -49,19 +49,17 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
     """
     path = as_path(path)
     try:
-        content = read_bytes(path)
-        if content.startswith(npz.MAGIC):
-            return npz.read_npz(content, path)
-        text = as_text(content, path)
-        del content
-        return read_mps(text, path, relax)
+        with within_memory(path):
+            content = read_bytes(path)
+            if content.startswith(npz.MAGIC):
+                return npz.read_npz(content, path)
+            text = as_text(content, path)
+            del content
+            return read_mps(text, path, relax)
     except FormatError:
         raise
     except InputError as error:
         raise FormatError(str(error), path) from None
-    except MemoryError:
-        cause = "the model does not fit in memory. Free some, or use a larger machine."
-        raise FormatError(cause, path) from None
 
 
 def write(problem: Problem, path: FilePath) -> None:

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from gramian import inputs
+from gramian import inputs, memory
 from gramian.errors import FormatError, InputError
-from gramian.formats.content import check_expansion
+from gramian.formats.content import check_expansion, require_room
 from gramian.inputs import Axis, Vector, quoted
 from gramian.objectives import Linear, Quadratic
 from gramian.problem import Problem
@@ -41,7 +41,7 @@ def read_npz(content: bytes, path: str) -> Problem:
     sides = [arrays[name].size for name in ("b", "row_lo", "row_hi") if name in arrays]
     A = _matrix(arrays, "A", (max(sides, default=0), c.size))
     rows, columns = Axis("row", A.shape[0]), Axis("column", c.size)
-    offset = inputs.as_scalar("offset", arrays.get("offset", 0))
+    offset = _offset(arrays)
     objective: Linear | Quadratic = Linear(c, offset)
     if any(name.startswith("P") for name in arrays):
         objective = Quadratic(_matrix(arrays, "P", (c.size, c.size)), c, offset)
@@ -98,6 +98,9 @@ def _load_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) ->
         # NumPy would allocate whatever the header claims.
         if file.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
             raise InputError(f"{name} is cut short or corrupt. Get a new copy of the file.")
+        # Whatever its type here, it will be held as float64 too.
+        widened = 0 if dtype == np.float64 else memory.FLOAT * math.prod(shape)
+        require_room(member.file_size + widened)
         file.seek(0)
         array = npy.read_array(file, allow_pickle=False)
         # A long double may overflow; that shows later as an infinite entry.
@@ -148,6 +151,13 @@ def _interval(
     name = f"({low}, {high})"
     sides = inputs.split_bounds(name, (arrays.get(low, default_low), arrays.get(high)))
     return inputs.as_bounds(name, sides, axis)
+
+
+def _offset(arrays: Arrays) -> float:
+    offset = arrays.get("offset", np.array(0.0))
+    if offset.size != 1:
+        raise InputError(f"offset: expected one finite number, got the shape {offset.shape}.")
+    return inputs.as_scalar("offset", offset.item())
 
 
 def _is_maximized(arrays: Arrays) -> bool:

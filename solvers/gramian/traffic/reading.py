@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from gramian import memory
 from gramian.formats import tntp
-from gramian.formats.files import FilePath
+from gramian.formats.content import within_memory
+from gramian.formats.files import FilePath, as_path
 from gramian.inputs import Vector
 from gramian.traffic.graph import sums
 from gramian.traffic.network import Indices, LinkError, Network
@@ -14,6 +16,8 @@ ZONES = "NUMBER OF ZONES"
 WEIGHTS = {"toll_weight": "TOLL FACTOR", "distance_weight": "DISTANCE FACTOR"}
 # The demand is a dense matrix, which takes 512 MiB at this size.
 MOST_ZONES = 8192
+# The sums of the entries, the network's own copy, and what checking that takes.
+DEMAND_COPIES = 3
 
 
 def read(net: FilePath, trips: FilePath) -> Network:
@@ -37,8 +41,15 @@ def read(net: FilePath, trips: FilePath) -> Network:
     FormatError
         With the file, the line and the cause.
     """
-    links, table = tntp.read_links(net), tntp.read_trips(trips)
+    with within_memory(as_path(net)):
+        links = tntp.read_links(net)
+    with within_memory(as_path(trips)):
+        return _network(links, tntp.read_trips(trips))
+
+
+def _network(links: tntp.LinkFile, table: tntp.TripFile) -> Network:
     zones = _zones(links, table)
+    memory.require(None, memory.dense("the demand", (zones.size, zones.size), DEMAND_COPIES))
     figures: dict[str, Any] = {**links.columns, **_weights(links), **_weights(table)}
     try:
         return Network(

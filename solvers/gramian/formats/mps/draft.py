@@ -40,6 +40,12 @@ class Entries:
         self.values.append(value)
         self.lines.append(line)
 
+    def extend(self, *parts: Any) -> None:
+        """`add` for NumPy vectors."""
+        stores = self.rows, self.columns, self.values, self.lines
+        for store, part in zip(stores, parts, strict=True):
+            store.frombytes(part.astype(store.typecode).tobytes())
+
     def matrix(self, rows: list[str], columns: list[str], remedy: str) -> Any:
         places = (np.asarray(self.rows), np.asarray(self.columns))
         shape = (len(rows), len(columns))

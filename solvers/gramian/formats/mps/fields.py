@@ -15,7 +15,9 @@ FIXED_LINE = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12,})")
 FIXED_WIDTH = 61
 # A blank between two characters within columns 5–12, 15–22 or 40–47.
 INNER_BLANK = "|".join(rf".{{{k}}}\S {{1,{NAME_WIDTH - 2 - k}}}\S" for k in range(NAME_WIDTH - 2))
-SPACED_NAME = re.compile(rf"\n .. (?:|.{{8}}  |.{{32}}   )(?:{INNER_BLANK})")
+SPACED_NAME = re.compile(rf" .. (?:|.{{8}}  |.{{32}}   )(?:{INNER_BLANK})".encode())
+# Turns a line into its shape: white space stays, and all else is an x.
+SHAPE = bytes(code if bytes([code]).isspace() else ord("x") for code in range(256))
 # No line has more, so a huge line need not be split any further.
 MOST_FIELDS = 6
 # A message shows no more of a field than this.
@@ -51,7 +53,9 @@ def split_fixed(line: str) -> list[str]:
 
 def may_hold_spaced_names(text: str) -> bool:
     """False if fixed format could not read `text` in any other way than free format does."""
-    return SPACED_NAME.search(text) is not None
+    # Many lines have few shapes, so the slow pattern runs seldom.
+    shapes = set(text.encode("ascii", "replace").translate(SHAPE).split(b"\n"))
+    return any(map(SPACED_NAME.match, shapes))
 
 
 def number(field: str) -> float:

@@ -3,10 +3,10 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from itertools import chain
 from typing import TypeAlias
 
 from gramian.errors import FormatError
+from gramian.formats.mps.blocks import enter_columns, enter_quadratic
 from gramian.formats.mps.draft import Draft, as_problem
 from gramian.formats.mps.fields import (
     Refusal,
@@ -52,8 +52,9 @@ UNSUPPORTED = {
 HEADERS = {*PREAMBLE, *TABLES, *UNSUPPORTED, "ENDATA"}
 HEADERS_WITH_ARGUMENT = {*PREAMBLE, "QSECTION", "QCMATRIX"}
 PULP_SENSE = re.compile(r"\s*\*\s*SENSE\s*:\s*(\w+)\s*", re.IGNORECASE)
-# Lines are split off this many characters at a time, so that they never all exist at once.
-BLOCK = 2**20
+# Lines are split off this many characters at a time: enough to pay for reading them together, and
+# few enough that a comment or a header among them slows down little else.
+BLOCK = 2**15
 
 CUT_SHORT = "the file ends before ENDATA, so it may have been cut short. Get a whole copy of it."
 NOT_MPS = (
@@ -75,7 +76,7 @@ def read_mps(text: str, path: str, relax: bool) -> Problem:
 
 def _in_either_format(text: str, relax: bool) -> Draft:
     """The formats differ only where a name holds a space. Then the whole file must fit just one."""
-    if not may_hold_spaced_names(text):
+    if not any(map(may_hold_spaced_names, _blocks(text))):
         return Reader(split_free, relax).read(text)
     drafts, refusals = [], []
     for split in (split_free, split_fixed):
@@ -124,7 +125,7 @@ class Reader:
 
     def _lines(self, text: str) -> Iterator[Line]:
         """The number, text and free-format fields of each line that is not blank or a comment."""
-        for line, content in enumerate(chain.from_iterable(_blocks_of_lines(text)), 1):
+        for line, content in self._left_over(text):
             if not content or not (fields := split_free(content)):
                 continue
             if fields[0][0] == "*":
@@ -139,6 +140,22 @@ class Reader:
                 content = re.split(r"\s\$(?!\S)", content, maxsplit=1)[0]
                 fields = fields[: fields.index("$", 2)]
             yield line, content, fields
+
+    def _left_over(self, text: str) -> Iterator[tuple[int, str]]:
+        """The numbered lines, but for the blocks of them that could be entered whole."""
+        line = 1
+        for block in _blocks(text):
+            if not self._enter_block(block, line):
+                yield from enumerate(block.split("\n"), line)
+            line += block.count("\n") + 1
+
+    def _enter_block(self, block: str, line: int) -> bool:
+        if self.split is not split_free or self.sections.among_integers:
+            return False
+        handler, draft = TABLES.get(self.section or ""), self.sections.draft
+        if handler is Sections.column:
+            return enter_columns(draft, block, line)
+        return handler is Sections.quadratic and enter_quadratic(draft, block, line)
 
     def _is_declared(self, name: str) -> bool:
         return name in self.sections.draft.rows or name in self.sections.draft.columns
@@ -206,9 +223,9 @@ class Reader:
                 )
 
 
-def _blocks_of_lines(text: str) -> Iterator[list[str]]:
+def _blocks(text: str) -> Iterator[str]:
     start = 0
     while (end := text.find("\n", start + BLOCK)) >= 0:
-        yield text[start:end].split("\n")
+        yield text[start:end]
         start = end + 1
-    yield text[start:].split("\n")
+    yield text[start:]

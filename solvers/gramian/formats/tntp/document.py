@@ -19,6 +19,8 @@ QUOTED_CHARACTERS = 40
 
 _NUMBER = re.compile(NUMBER)
 _TAG = re.compile(r"<([^<>]*)>(.*)")
+# Whatever stands above the first tag is a title, unless it may be data or a damaged tag.
+_NO_TITLE = re.compile(r"[-+.0-9]|origin\s*+[0-9]|.*[<>]", re.IGNORECASE)
 
 
 class Line(NamedTuple):
@@ -44,8 +46,11 @@ class Document:
         self._first = 0
         for line in self.body():
             if (tag := _TAG.match(line.text)) is None:
-                break
-            self._add_tag(" ".join(tag[1].upper().split()), Line(line.number, tag[2].strip("; \t")))
+                if self.tags or _NO_TITLE.match(line.text):
+                    break
+                continue
+            value = tag[2].replace(";", " ").strip()
+            self._add_tag(" ".join(tag[1].upper().split()), Line(line.number, value))
             self._first = line.number
 
     def _add_tag(self, name: str, value: Line) -> None:
@@ -58,7 +63,7 @@ class Document:
         """The lines that hold something, without their comments."""
         for index in range(self._first, len(self._lines)):
             text = self._lines[index].partition("~")[0].strip()
-            if text.strip("; \t"):
+            if text.replace(";", " ").strip():
                 yield Line(index + 1, text)
 
     def error(self, cause: str, line: int | None = None) -> FormatError:

@@ -3,7 +3,7 @@
 import re
 from array import array
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Context
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,6 +78,10 @@ def _check_trips(table: TripFile) -> None:
             f"{table.trips[k]:g}. It must be finite, and cannot be negative.",
             int(table.lines[k]),
         )
+    with np.errstate(over="ignore"):
+        if np.isinf(table.trips.sum()):
+            cause = "the trips add up to more than a float can hold. Correct the largest entry."
+            raise table.document.error(cause, int(table.lines[table.trips.argmax()]))
 
 
 def check_total(table: TripFile) -> bool:
@@ -85,7 +89,9 @@ def check_total(table: TripFile) -> bool:
     document, tag = table.document, "TOTAL OD FLOW"
     if (declared := document.real_tag(tag)) is None:
         return False
-    last_digit = 10.0 ** min(int(Decimal(document.tags[tag].text).as_tuple().exponent), 0)
+    # A context cuts an exponent that is out of range, where Decimal itself would raise.
+    written = Context(traps=[]).create_decimal(document.tags[tag].text)
+    last_digit = 10.0 ** min(int(written.as_tuple().exponent), 0)
     total = float(table.trips.sum())
     between_zones = total - float(table.trips[table.origins == table.destinations].sum())
     allowed = last_digit / 2 + TOTAL_ROUNDING * total
