@@ -12,6 +12,7 @@ from gramian.diagnose import (
     fails_convexity_probe,
     hides_descent,
     solve_convexified,
+    undefined_near,
 )
 from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop
 from gramian.errors import InputError
@@ -27,7 +28,7 @@ from gramian_backend import Array
 # misses a row by this many times tol is called optimal, the model is searched for one.
 SUSPICIOUS = 100
 # A message names this many rows or columns, and counts the rest.
-MOST_NAMED = 5
+MOST_NAMED = 8
 # A bound is part of a conflict if its column fails to cancel by more than this share of its terms.
 INVOLVED = 1e-6
 
@@ -84,6 +85,17 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits, method: s
 
     if (proved or gave_up) and hides_descent(problem, best.point.x, best.figures.fun):
         return Outcome(Status.NOT_CONVEX, _indefinite(problem), best, None, found.nit)
+
+    if (
+        gave_up
+        and not proved
+        and not model.f.known_convex
+        and (fault := undefined_near(problem, model, last.point))
+    ):
+        raise InputError(
+            f"{fault}, inside the bounds, and the method could not get past it. Set bounds within "
+            "which the objective is defined."
+        )
 
     optimal = f"The gap and the residual are within {limits.tol:g}"
     if proved:

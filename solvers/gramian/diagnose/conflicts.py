@@ -2,8 +2,8 @@
 
 The multipliers of an LP that relaxes the rows until they can be met are a certificate. An interior
 point method ends amid all the optimal ones, and so names every row that could take part. With
-generic weights on the rows the optimum is a vertex instead, and a vertex is an irreducible conflict:
-Gleeson and Ryan, "Identifying Minimally Infeasible Subsystems of Inequalities".
+generic weights on the rows the optimum is a vertex instead, and no row or bound can be left out of
+the conflict at a vertex.
 """
 
 from functools import cached_property
@@ -115,7 +115,7 @@ class Conflicts:
                 np.where(signs < 0, model.rows.high[rows], np.inf),
             ),
         )
-        run = self.search.solve(lp, lambda now: max(now.figures[0], now.figures.violation) <= MET)
+        run = self.search.solve(lp, lambda now: max(now.figures.fun, now.figures.violation) <= MET)
         for each in ends(run):
             y = np.bincount(rows, each.point.y, model.A.shape[0]).astype(np.float64)
             if each.figures.fun > MET and self._offer(y):

@@ -21,6 +21,9 @@ from gramian_backend import Matrix
 CUTS = (1e-7, 1e-11)
 # Mending one sum can spoil another. After this many rounds, v was no certificate.
 ROUNDS = 6
+# A sum is held at zero if it is within this many times the worst miss of it, or the mend would
+# push it out. A miss above ROUGHEST comes from stray entries, and says nothing of the other sums.
+SPILL, ROUGHEST = 100.0, 1e-10
 # An entry that a round shrinks to this share was on its way to zero.
 VANISHED = 1e-4
 # Directions that change the sums by less than this are left alone: v itself is one of them.
@@ -38,13 +41,15 @@ def polished(M: Matrix, cone: Box, v: Vector, sizes: Vector) -> Iterator[Vector]
 
 
 def _mended(M: Matrix, cone: Box, v: Vector) -> Vector | None:
-    held = np.zeros(M.shape[0], bool)
+    held, limited = np.zeros(M.shape[0], bool), (cone.low == 0) | (cone.high == 0)
     for _ in range(ROUNDS):
         sums, terms = M.matvec(v), M.absolute().matvec(abs(v))
-        outside = abs(sums - cone.clip(sums)) > CANCELLATION / 4 * terms
+        misses = abs(sums - cone.clip(sums)) / np.where(terms > 0, terms, 1.0)
+        outside = misses > CANCELLATION / 4
         if not outside.any():
             return v if v.any() else None
-        held = (held | outside) & (terms > 0)
+        close = limited & (abs(sums) <= SPILL * min(misses.max(), ROUGHEST) * terms)
+        held = (held | outside | close) & (terms > 0)
         support = np.flatnonzero(v)
         shares = M.data[np.flatnonzero(held)][:, support] * v[support] / terms[held, None]
         factors = np.ones_like(v)

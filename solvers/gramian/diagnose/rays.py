@@ -6,6 +6,7 @@ weighted budget for all of them, it is an extreme ray instead.
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class Rays:
                 return
 
     def _within_budget(self, d: Vector, weights: Vector) -> None:
-        """Minimise f's growth over the directions with d's signs and zeros, and Σ weight·|d| ≤ 1."""
+        """Minimise f's growth over directions with d's signs and zeros, and Σ weight·|d| ≤ 1."""
         budget = np.where(d == 0, 0.0, np.sign(d) * weights)
         budget *= np.count_nonzero(d) / (budget @ d)
         low, high = np.where(d < 0, -np.inf, 0.0), np.where(d > 0, np.inf, 0.0)
@@ -85,7 +86,7 @@ class Rays:
         )
         self._offer(self.search.solve(lp), columns)
 
-    def _offer(self, run: Run, columns: Vector) -> bool:
+    def _offer(self, run: Run, columns: Any) -> bool:
         for each in ends(run):
             if not each.figures.fun < 0:
                 continue

@@ -7,6 +7,7 @@ from gramian.errors import InputError
 from gramian.objectives.base import Function
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Diagonal, Hessian, Structure
+from gramian.objectives.precision import PrecisionWatch
 from gramian.objectives.separable_values import SeparableValues, check_separable
 from gramian.objectives.user_function import LoadedUserFunction, Shape, UserFunction, UserObjective
 from gramian_backend import Array, tree
@@ -64,7 +65,7 @@ class Separable(UserObjective):
 
             with contextlib.suppress(InputError):
                 return self.traced(autodiff.values, box)
-        return self.plain_values(box)
+        return self.plain_values(box, PrecisionWatch() if self.grad is None else None)
 
 
 @tree

@@ -12,6 +12,7 @@ import scipy.sparse
 from gramian.errors import InputError
 from gramian.objectives.base import Function, Objective
 from gramian.objectives.box import EPSILON, Box
+from gramian.objectives.precision import PrecisionWatch
 from gramian_backend import Array, Backend, static, tree
 from gramian_backend.generic import to_numpy
 
@@ -82,16 +83,12 @@ class UserObjective(Objective):
 
     def derivatives(self, box: Box, order: int) -> tuple[UserFunction, UserFunction | None]:
         """x → (value, gradient), and x → Hessian unless that has to come from differences."""
-        backend, n = box.backend, box.low.shape[0]
+        n, watch = box.low.shape[0], PrecisionWatch()
         _, hessian_shape = self.shapes(n)
-
-        def plain(name: str, function: UserFunction, shape: Shape) -> UserFunction:
-            return backend.wrap_plain(_guarded(name, function, shape), n, shape)
-
-        hess = None if self.hess is None else plain("hess", self.hess, hessian_shape)
+        hess = None if self.hess is None else self.given_hessian(box)
         if self.grad is not None:
-            f, grad = self.plain_values(box), plain("grad", self.grad, (n,))
-            return _GivenGradient(f, grad, backend), hess
+            f, grad = self.plain_values(box, watch), _plain("grad", self.grad, (n,), box, watch)
+            return _GivenGradient(f, grad, box.backend), hess
 
         from gramian_backend import autodiff
 
@@ -101,11 +98,16 @@ class UserObjective(Objective):
             hess = self.traced(second, box)
         return first_order, hess
 
-    def plain_values(self, box: Box) -> UserFunction:
+    def plain_values(self, box: Box, watch: PrecisionWatch | None = None) -> UserFunction:
         """f itself, which JAX need not be able to trace."""
-        n = box.low.shape[0]
-        shape, _ = self.shapes(n)
-        return box.backend.wrap_plain(_guarded("f", self.f, shape), n, shape)
+        shape, _ = self.shapes(box.low.shape[0])
+        return _plain("f", self.f, shape, box, watch)
+
+    def given_hessian(self, box: Box) -> UserFunction:
+        """The user's `hess`. It only steers the steps, so its precision is its own affair."""
+        assert self.hess is not None
+        _, shape = self.shapes(box.low.shape[0])
+        return _plain("hess", self.hess, shape, box, None)
 
     def traced(self, derivative: Callable[[UserFunction, int], Any], box: Box) -> UserFunction:
         """One of `autodiff`'s programs for f, on the box's backend."""
@@ -113,7 +115,9 @@ class UserObjective(Objective):
         f, (shape, _) = without_jit(self.f), self.shapes(n)
         try:
             traced = derivative(lambda x: _shaped("f", f(x), shape), n)
-        except InputError:
+        except InputError as error:
+            raise InputError(f"{error} It does so at x = {brief(box.innermost())}.") from None
+        except MemoryError:
             raise
         except Exception as error:
             # If it fails on plain numbers too, that failure is the one to report.
@@ -143,17 +147,32 @@ def without_jit(function: UserFunction) -> UserFunction:
     return function
 
 
-def _guarded(name: str, function: UserFunction, shape: Shape) -> UserFunction:
+def _plain(
+    name: str, function: UserFunction, shape: Shape, box: Box, watch: PrecisionWatch | None
+) -> UserFunction:
+    return box.backend.wrap_plain(_guarded(name, function, shape, watch), box.low.shape[0], shape)
+
+
+def _guarded(
+    name: str, function: UserFunction, shape: Shape, watch: PrecisionWatch | None = None
+) -> UserFunction:
     function = without_jit(function)
 
     def call(x: Array) -> Any:
         try:
             value = function(x)
+        except MemoryError:
+            raise
         except Exception as error:
             raise InputError(
                 f"The objective's {name} raised {summary(error)} at x = {brief(x)}."
             ) from error
-        return _shaped(name, value.toarray() if scipy.sparse.issparse(value) else value, shape)
+        if watch is not None:
+            watch.see(function, x, value)
+        try:
+            return _shaped(name, value.toarray() if scipy.sparse.issparse(value) else value, shape)
+        except InputError as error:
+            raise InputError(f"{error} It was called at x = {brief(x)}.") from None
 
     return call
 
@@ -163,6 +182,8 @@ def _shaped(name: str, value: Any, shape: Shape) -> Any:
         raise InputError(f"The objective's {name} returned None. It may lack a return statement.")
     if isinstance(value, str | bytes | dict) or (found := _shape_of(value)) is None:
         raise InputError(f"The objective's {name} returned {value!r:.60}, which is not numbers.")
+    if isinstance(value, complex) or "complex" in str(getattr(value, "dtype", "")):
+        raise InputError(f"The objective's {name} returned complex numbers, not real ones.")
     if found != shape and not math.prod(found) == math.prod(shape) == 1:
         expected = "one number" if shape == () else f"shape {shape}"
         hint = " To add up one term for each variable, use gm.Separable(f)." if shape == () else ""
