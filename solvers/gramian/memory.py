@@ -26,11 +26,13 @@ GRAM_COPIES = 3
 # The scaled Hessian, its factor, and its magnitudes.
 HESSIAN_COPIES = 3
 # A Hessian that is computed anew in each step also exists raw, cleaned, and in a convexity test.
-COMPUTED_HESSIAN_COPIES = 6
+COMPUTED_HESSIAN_COPIES = 5
+# XLA writes nothing in place, so a compiled step holds this many more of a matrix or a Hessian.
+COMPILED_COPIES = 3
 # Testing a dense P takes its signed copy and a factor, or two copies to compare its triangles.
 CONVEXITY_COPIES = 2
 # The iterate, the best one, the directions and their temporaries, for each row and column.
-VECTOR_BYTES = 700
+VECTOR_BYTES = 900
 # An index and a value for each entry of L, and the copies of both that reading its pivots makes.
 FACTOR_ENTRY_BYTES = 40
 # Up to this order even a full sparse factor is small and quick, so it is simply made.

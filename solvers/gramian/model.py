@@ -45,20 +45,21 @@ def load(problem: Problem, backend: Backend, order: int = 2) -> Model:
 def _needs(problem: Problem, backend: Backend, order: int) -> Iterator[memory.Need]:
     """What any method will allocate. The factor of sparse data is left to `choose_system`."""
     objective, m, n = problem.objective, problem.m, problem.n
+    extra = memory.COMPILED_COPIES if backend.compiles else 0
     yield memory.vectors(m, n)
     if not _stays_sparse(problem.A, backend):
-        yield _held_dense("A", problem.A, backend, memory.MATRIX_COPIES)
+        yield _held_dense("A", problem.A, backend, memory.MATRIX_COPIES + extra)
         yield memory.gram(min(m, n))
     if isinstance(objective, Quadratic) and not _stays_sparse(objective.P, backend):
         # A small P is spared a second search for its nonzeros.
         if memory.FLOAT * n * n > memory.UNCHECKED and not objective.is_diagonal:
-            yield _held_dense("P", objective.P, backend, memory.HESSIAN_COPIES)
+            yield _held_dense("P", objective.P, backend, memory.HESSIAN_COPIES + extra)
     elif isinstance(objective, Smooth) and order == 2:
         remedy = (
             "If each term of f has one variable, state it as gm.Separable, whose Hessian is a "
             'vector. Otherwise use method="feijoo-meyer", which needs no Hessian.'
         )
-        yield memory.dense("the Hessian", (n, n), memory.COMPUTED_HESSIAN_COPIES, remedy)
+        yield memory.dense("the Hessian", (n, n), memory.COMPUTED_HESSIAN_COPIES + extra, remedy)
 
 
 def _stays_sparse(matrix: Any, backend: Backend) -> bool:

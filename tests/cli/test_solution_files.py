@@ -70,6 +70,7 @@ def test_no_names_no_rows_and_numbers_that_are_not_finite():
 def test_names_are_text_in_csv_and_exact_in_json():
     cells = {
         "=A1": "'=A1",
+        "＝A1": "'＝A1",
         "+1": "'+1",
         "-1": "'-1",
         "@SUM(A1)": "'@SUM(A1)",

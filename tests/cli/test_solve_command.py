@@ -140,6 +140,15 @@ def test_names_stay_plain_text(gramian):
     assert "\x1b" not in ran.out + ran.err
 
 
+def test_names_stay_plain_text_in_a_verdict(gramian):
+    names = {"row_names": ["[red]r\x1b[2J"], "column_names": ["\x1b]0;title\x07\u202e"]}
+    gm.write(gm.Problem([1], [[1]], [-1], **names), "model.npz")
+    ran = gramian("solve", "model.npz")
+    assert ran.out.startswith("infeasible")
+    assert "[red]r" in ran.out
+    assert (ran.out + ran.err).replace("\n", "").isprintable()
+
+
 def test_ctrl_c_reports_and_saves_the_best_point(gramian, monkeypatch):
     def interrupt(progress, record):
         if record.iteration == 2:

@@ -21,9 +21,9 @@ from gramian_backend.generic import to_numpy
 
 CSV_HEADER = ("kind", "index", "name", "value", "multiplier", "status")
 JSON_HEADER = ("status", "success", "message", "fun", "bound", "gap", "residual")
-# A spreadsheet runs a cell that starts with one of the first four. The apostrophe that prevents
-# it is itself escaped, so that a program can always take one off.
-SPREADSHEET_SIGNS = ("=", "+", "-", "@", "'")
+# A spreadsheet runs a cell that starts with one of these signs, in East Asia also at full width.
+# The apostrophe that prevents it is itself escaped, so that a program can always take one off.
+SPREADSHEET_SIGNS = ("=", "+", "-", "@", "＝", "＋", "－", "＠", "'")
 
 
 class Entry(NamedTuple):

@@ -42,7 +42,7 @@ class Entries:
 
     def extend(self, *parts: Any) -> None:
         """`add` for NumPy vectors."""
-        stores = self.rows, self.columns, self.values, self.lines
+        stores: list[array[Any]] = [self.rows, self.columns, self.values, self.lines]
         for store, part in zip(stores, parts, strict=True):
             store.frombytes(part.astype(store.typecode).tobytes())
 

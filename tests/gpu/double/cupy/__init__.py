@@ -38,6 +38,7 @@ from cupy import _array, cuda, fft, linalg
 from cupy._array import ndarray
 from cupy._functions import *
 from cupy._machine import machine as _state
+from cupy._pool import get_default_memory_pool
 from cupy._transfers import array, asarray, from_dlpack
 
 __version__ = "14.0.0+double"

@@ -10,6 +10,12 @@ class Machine:
     shares_with_jax: bool = False
     """Whether JAX's CPU passes for GPU 0, so that DLPack works between the two."""
 
+    free_memory: int = 2**34
+    """As the driver sees it. These figures are only reported: arrays take none of it."""
+    pool_free: int = 0
+    pool_used: int = 0
+    pool_limit: int = 0
+
     current_device: int = 0
     linalg_errors: str = "ignore"
 

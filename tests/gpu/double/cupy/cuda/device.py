@@ -12,6 +12,11 @@ class Device:
 
     id = property(lambda self: self._id)
 
+    @property
+    def mem_info(self):
+        machine.need_driver()
+        return machine.free_memory, 2**35
+
     def __int__(self):
         return self.id
 
