@@ -8,6 +8,7 @@ import scipy.sparse
 
 import gramian as gm
 from bench.collection import violation
+from gramian.methods import METHODS, choose_method
 from gramian_backend.generic import to_numpy
 
 INF = np.inf
@@ -62,6 +63,51 @@ def _intervals_around(values, rng, active):
     sign = 1.0 * at_low - at_high + fixed * rng.choice([-1, 1], size)
     low, high = np.where(at_low | fixed, values, low), np.where(at_high | fixed, values, high)
     return low, high, sign * rng.uniform(0.5, 2, size)
+
+
+def with_rows(problem, rows, low, high):
+    """The problem with more rows."""
+    if scipy.sparse.issparse(problem.A):
+        A = scipy.sparse.vstack([problem.A, scipy.sparse.csr_array(np.array(rows))])
+    else:
+        A = np.vstack([problem.A, rows])
+    row_bounds = tuple(map(np.append, problem.row_bounds, (low, high)))
+    return gm.Problem(problem.objective, A, row_bounds=row_bounds, bounds=problem.bounds)
+
+
+def in_other_units(problem, rows, columns, row_order=slice(None), column_order=slice(None)):
+    """An LP or QP with its rows multiplied and its variables divided, and then put in order."""
+    R = scipy.sparse.diags_array(rows, format="csr")[row_order]
+    C = scipy.sparse.diags_array(columns, format="csr")[:, column_order]
+    stated = problem.objective
+    if isinstance(stated, gm.Quadratic):
+        objective = gm.Quadratic(C.T @ stated.P @ C, stated.c @ C, stated.offset)
+    else:
+        objective = gm.Linear(stated.c @ C, stated.offset)
+    return gm.Problem(
+        objective,
+        R @ problem.A @ C,
+        row_bounds=tuple((rows * end)[row_order] for end in problem.row_bounds),
+        bounds=tuple((end / columns)[column_order] for end in problem.bounds),
+    )
+
+
+def methods_for(objective):
+    """The names of the methods that accept an objective."""
+
+    def accepts(name):
+        try:
+            return bool(choose_method(name, None, objective))
+        except gm.InputError:
+            return False
+
+    return [name for name in METHODS if name != "auto" and accepts(name)]
+
+
+def solve_by(method, problem, **others):
+    """Solve a small problem by any method. SPLA needs a bound on A's determinants."""
+    options = {"subdeterminant": 6} if method == "spla" else {}
+    return gm.solve(problem, method, options=options, **others)
 
 
 def textbook():
