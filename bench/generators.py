@@ -1,12 +1,15 @@
-"""Random LPs in standard form: minimise cᵀx subject to A x = b and x ≥ 0."""
+"""Seeded random problems, as arrays that any solver can be given."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 
 class StandardLP(NamedTuple):
+    """Minimise cᵀx subject to A x = b and x ≥ 0."""
+
     c: NDArray[np.float64]
     A: NDArray[np.float64]
     b: NDArray[np.float64]
@@ -95,3 +98,57 @@ def hochbaum_seshadri_lp(m: int, n: int, seed: int = 0) -> BoundedLP:
     drawn = hochbaum_seshadri(m, n, seed)
     slopes = np.diff(drawn.terms(np.linspace(0, 1000, 9)[:, None]), axis=0) / 125
     return BoundedLP(slopes.ravel(), np.tile(drawn.A, 8), drawn.b, np.full(8 * n, 125.0))
+
+
+class TallLP(NamedTuple):
+    """Minimise cᵀx subject to G x ≤ h, with x free."""
+
+    c: NDArray[np.float64]
+    G: NDArray[np.float64]
+    h: NDArray[np.float64]
+
+
+def tall_lp(inequalities: int, variables: int, seed: int = 0) -> TallLP:
+    """The dual of `fully_dense`, stored row by row as a user would have it."""
+    c, A, b = fully_dense(variables, inequalities, seed)
+    return TallLP(-b, np.ascontiguousarray(A.T), c)
+
+
+class DenseQP(NamedTuple):
+    """Minimise ½xᵀPx + cᵀx subject to A x = b and x ≥ 0."""
+
+    P: NDArray[np.float64]
+    c: NDArray[np.float64]
+    A: NDArray[np.float64]
+    b: NDArray[np.float64]
+
+
+def dense_qp(m: int, n: int, seed: int = 0) -> DenseQP:
+    """P is a Wishart matrix, so some of its eigenvalues are near zero. Many bounds are active."""
+    rng = np.random.default_rng(seed)
+    B, A = rng.standard_normal((n, n)), rng.standard_normal((m, n))
+    return DenseQP(B.T @ B / n, rng.standard_normal(n), A, A @ rng.uniform(0.1, 1, n))
+
+
+class GridFlow(NamedTuple):
+    """A `BoundedLP` whose A is sparse."""
+
+    c: NDArray[np.float64]
+    A: scipy.sparse.csr_array
+    b: NDArray[np.float64]
+    capacity: NDArray[np.float64]
+
+
+def grid_flow(arcs: int, seed: int = 0) -> GridFlow:
+    """A minimum-cost flow on a square grid with about this many arcs, two between neighbours.
+
+    The last node has no row, so it takes up whatever the others supply.
+    """
+    rng, side = np.random.default_rng(seed), round((1 + np.sqrt(1 + arcs)) / 2)
+    nodes = np.arange(side * side).reshape(side, side)
+    near, far = np.append(nodes[:-1], nodes[:, :-1]), np.append(nodes[1:], nodes[:, 1:])
+    n = 2 * near.size
+    places = np.concatenate([near, far, far, near]), np.tile(np.arange(n), 2)
+    A = scipy.sparse.csr_array((np.repeat([1.0, -1.0], n), places))[:-1]
+    capacity = rng.uniform(2, 10, n)
+    return GridFlow(rng.uniform(1, 10, n), A, A @ (capacity * rng.uniform(0.1, 0.9, n)), capacity)
