@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?=
 
-.PHONY: demo test check bench collections traffic papers clean
+.PHONY: demo test check bench warm-start collections traffic papers clean
 
 demo: .venv/has-gramian
 	$(BIN)/python examples/demo.py
@@ -21,10 +21,13 @@ check: .venv/has-tools
 
 # These two variables pin OpenBLAS to an older processor's kernels.
 bench: .venv/has-tools
-	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.dense $(ARGS)
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.speed $(ARGS)
 
 collections: .venv/has-tools
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.collection $(ARGS)
+
+warm-start: .venv/has-tools
+	$(BIN)/python -m bench.warm_start $(ARGS)
 
 traffic: .venv/has-peers
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.traffic $(ARGS)

@@ -68,7 +68,7 @@ def min_cost_flow(nodes: int, arcs: int, seed: int = 0) -> BoundedLP:
     A = np.zeros((nodes, arcs))
     A[tails, np.arange(arcs)], A[heads, np.arange(arcs)] = 1, -1
     costs, capacity = rng.integers(1, 11, arcs), rng.integers(2, 11, arcs)
-    return BoundedLP(1.0 * costs, A, A @ rng.integers(1, capacity), 1.0 * capacity)
+    return BoundedLP(costs.astype(float), A, A @ rng.integers(1, capacity), capacity.astype(float))
 
 
 class Quartic(NamedTuple):

@@ -168,7 +168,8 @@ def main(arguments: list[str] | None = None) -> int:
         lost = round((1 - agreed) * len(found))
         return [name, side, len(found), f"{cold:.1f}", f"{warm:.1f}", f"{saving(found):.0%}", lost]
 
-    groups = _groups(*options.size, seeds=options.seeds, largest=options.largest)
+    m, n = options.size
+    groups = _groups(m, n, options.seeds, options.largest)
     print_table(
         ["Kind", "Moved", "Problems", "Cold iterations", "Warm iterations", "Saved", "Lost"],
         (row(name, families, side) for name, families in groups for side in SIDES),

@@ -1,13 +1,19 @@
 """The benchmarks run, and their problems are what they claim to be. Nothing here is timed."""
 
+import json
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import gramian as gm
-from bench import collection, dense, papers
-from bench.generators import fang_tsao
+from bench import collection, papers, peers
+from bench.generators import fang_tsao, grid_flow
+from bench.peers import Answer
+from bench.speed import command
+from bench.speed.findings import Race, Timing
+from bench.speed.small import shifted_mean
 
 
 def test_the_fang_tsao_lp_has_the_papers_form():
@@ -24,10 +30,54 @@ def test_the_fang_tsao_lp_has_the_papers_form():
     assert b[-1] - centre.sum() == pytest.approx(2 * n - (n - m) / 2)
 
 
-def test_the_dense_benchmark_agrees_with_its_peers(capsys, monkeypatch):
-    monkeypatch.setattr(dense, "COOLING_SECONDS", 0)
-    assert dense.main(["--size", "20", "60", "--repeats", "1"]) == 0
-    assert capsys.readouterr().out.count("PIQP dense") == 2
+def test_the_grid_flow_joins_only_neighbours():
+    side = 5
+    _, A, _, _ = grid_flow(4 * side * (side - 1))
+    whole = np.vstack([A.toarray(), -A.sum(axis=0)])
+    tails, heads = (np.divmod(ends, side) for ends in (whole.argmax(axis=0), whole.argmin(axis=0)))
+    assert (abs(whole).sum(axis=0) == 2).all()
+    assert (abs(np.subtract(tails, heads)).sum(axis=0) == 1).all()
+    assert np.unique(whole, axis=1).shape == (side**2, 4 * side * (side - 1))
+
+
+def run_speed(folder, *arguments):
+    return command.main(["--quick", "--json", str(folder / "speed.json"), *arguments])
+
+
+def test_every_section_agrees_with_its_peers_and_runs_apart_merge(tmp_path, capsys):
+    first, *rest = command.SECTIONS
+    assert run_speed(tmp_path, "--only", first) == 0
+    assert run_speed(tmp_path, "--rows", "5", "--only", *rest) == 0
+    kept = json.loads((tmp_path / "speed.json").read_text(encoding="utf-8"))
+    assert list(kept) == list(command.SECTIONS)
+    assert all(each["races"] or each["rows"] or each["notes"] for each in kept.values())
+    assert kept["lp"]["machine"]["versions"]["numpy"] == np.__version__
+    assert kept["jax"]["races"][0]["timings"][0]["compiling"] is not None
+    assert ElementTree.parse(tmp_path / "speed.svg").getroot().tag.endswith("svg")
+    assert "| Fully dense LP, 20×80 |" in capsys.readouterr().out.rpartition("## Targets")[2]
+
+
+@pytest.mark.parametrize("answer", [Answer(True, 1e9, 1), Answer(False, np.nan, 1)])
+def test_a_wrong_answer_fails_the_run_and_is_not_charted(tmp_path, capsys, monkeypatch, answer):
+    monkeypatch.setattr(peers, "piqp_on_a_qp", lambda qp: lambda: answer)
+    assert run_speed(tmp_path, "--only", "qp") == 1
+    assert run_speed(tmp_path, "--redraw") == 1
+    assert capsys.readouterr().out.count("**FAULT** Dense QP, 10×40: Gramian") == 2
+    assert [each.name for each in tmp_path.iterdir()] == ["speed.json"]
+
+
+def test_a_file_that_holds_no_results_is_refused_and_kept(tmp_path, capsys):
+    (tmp_path / "speed.json").write_text("notes")
+    with pytest.raises(SystemExit):
+        run_speed(tmp_path, "--only", "qp")
+    assert "is not a file of results" in capsys.readouterr().err
+    assert (tmp_path / "speed.json").read_text() == "notes"
+
+
+def test_a_lead_is_over_the_fastest_peer():
+    timings = [Timing("ours", [3, 1]), Timing("slow", [8, 9]), Timing("fast", [5, 4])]
+    assert Race("work", timings, 2).lead == 4
+    assert shifted_mean([0, 0.3]) == pytest.approx(0.1)
 
 
 def test_a_papers_table_has_a_row_for_each_size(capsys):

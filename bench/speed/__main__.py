@@ -1,0 +1,5 @@
+import sys
+
+from bench.speed.command import main
+
+sys.exit(main())

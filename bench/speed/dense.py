@@ -1,0 +1,90 @@
+"""The sections that race Gramian against its peers on dense problems."""
+
+from dataclasses import replace
+
+from bench import cvxopt_separable, peers
+from bench.cvxopt_separable import cvxopt_cp
+from bench.speed import workloads
+from bench.speed.findings import Findings, Settings
+from bench.speed.racing import Contender, gramian, race
+
+# The leads that the project aims at.
+LP_LEAD, SEPARABLE_LEAD, QP_LEAD, TALL_LEAD, JAX_LEAD = 2.5, 6.0, 1.5, 2.0, 1 / 3
+
+
+def lps(settings: Settings) -> Findings:
+    """Two wide LPs, beside PIQP and CVXOPT on the dual."""
+    findings = Findings()
+    for workload in workloads.LPS:
+        lp = workload.arrays(settings)
+        contenders = [
+            gramian(workload, lp, settings.backend),
+            Contender("PIQP dense", peers.piqp_on_the_dual(lp)),
+            Contender("CVXOPT", peers.cvxopt_on_the_dual(lp)),
+        ]
+        race(findings, settings, workload, contenders, LP_LEAD)
+    return findings
+
+
+def separable(settings: Settings) -> Findings:
+    """A quartic by autodiff and Entropy, beside CVXOPT's cp with a Gram-matrix kktsolver."""
+    findings = Findings()
+    quartic, entropy = workloads.QUARTIC.arrays(settings), workloads.ENTROPY.arrays(settings)
+    for workload, arrays, problem in (
+        (workloads.QUARTIC, quartic, cvxopt_separable.quartic(quartic, workloads.QUARTIC_HIGH)),
+        (workloads.ENTROPY, entropy, cvxopt_separable.entropy(entropy)),
+    ):
+        contenders = [
+            gramian(workload, arrays, settings.backend),
+            Contender("CVXOPT cp", cvxopt_cp(problem, scipy_blas=False)),
+            Contender("CVXOPT cp on SciPy's BLAS", cvxopt_cp(problem, scipy_blas=True)),
+        ]
+        race(findings, settings, workload, contenders, SEPARABLE_LEAD)
+    return findings
+
+
+def qp(settings: Settings) -> Findings:
+    """A dense QP, beside PIQP."""
+    findings, workload = Findings(), workloads.DENSE_QP
+    arrays = workload.arrays(settings)
+    ours, peer = gramian(workload, arrays, settings.backend), peers.piqp_on_a_qp(arrays)
+    race(findings, settings, workload, [ours, Contender("PIQP dense", peer)], QP_LEAD)
+    return findings
+
+
+def tall(settings: Settings) -> Findings:
+    """An LP with many inequalities in few free variables, beside PIQP."""
+    findings, workload = Findings(), workloads.TALL
+    arrays = workload.arrays(settings)
+    ours, peer = gramian(workload, arrays, settings.backend), peers.piqp_on_a_tall_lp(arrays)
+    race(findings, settings, workload, [ours, Contender("PIQP dense", peer)], TALL_LEAD)
+    return findings
+
+
+def jax(settings: Settings) -> Findings:
+    """The two LPs on JAX, once compiled, beside Gramian on NumPy."""
+    findings = Findings()
+    for workload in workloads.LPS[: 1 if settings.quick else None]:
+        lp = workload.arrays(settings)
+        contenders = [gramian(workload, lp, backend) for backend in ("jax", "numpy")]
+        race(
+            findings,
+            settings,
+            replace(workload, name=f"{workload.name} on JAX"),
+            contenders,
+            JAX_LEAD,
+        )
+    return findings
+
+
+def sparse_solvers(settings: Settings) -> Findings:
+    """HiGHS and Clarabel on the Fang–Tsao LP, once, for scale. They take minutes."""
+    findings, workload = Findings(), workloads.FANG_TSAO
+    lp = workload.arrays(settings)
+    contenders = [
+        gramian(workload, lp, settings.backend),
+        Contender("HiGHS, interior point", peers.highs_on_an_lp(workload.state(lp))),
+        Contender("Clarabel", peers.clarabel_on_an_lp(workload.state(lp))),
+    ]
+    race(findings, replace(settings, repeats=1), workload, contenders, None)
+    return findings
