@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from gramian import verify
-from gramian.diagnose.conflicts import MET, Conflicts
+from gramian.diagnose.conflicts import Conflicts, Witness
 from gramian.diagnose.rays import Rays
-from gramian.diagnose.search import CutShort, Search, ends
-from gramian.driver import Iterate, Limits, Run, Stop
+from gramian.diagnose.search import CutShort, Search
+from gramian.driver import Iterate, Limits, Stop
 from gramian.model import Model
 from gramian.result import Status
 from gramian_backend import Array
@@ -32,15 +32,12 @@ def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) 
     ray = Search(model, verify.ray_certificate, limits.deadline)
     stop = None
     try:
-        conflicts, feasible = Conflicts(conflict), False
+        conflicts, has_rays = Conflicts(conflict), model.f.degree or model.f.sublinear
         if not conflict.offer(last.point.y):
-            run = conflicts.find()
-            if conflict.best is None and _shortfall(model, run, last) > MET:
-                conflicts.insist(run)
-            feasible = _shortfall(model, run, last) <= min(limits.tol, FEASIBLE)
+            conflicts.find()
         if conflict.best is not None:
             conflicts.thin()
-        elif rays and feasible and (model.f.degree or model.f.sublinear):
+        elif rays and has_rays and _any_feasible(model, conflicts.witnesses, limits.tol):
             directions = Rays(ray)
             directions.find()
             if ray.best is not None:
@@ -56,12 +53,10 @@ def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) 
     return Diagnosis(nit=nit, stop=stop)
 
 
-def _shortfall(model: Model, run: Run, last: Iterate) -> float:
-    """How nearly the feasibility LP met the rows: its own t, or the residual if that is more."""
-    measure, n = model.backend.compile(verify.measure), model.A.shape[1]
-
-    def missed(end: Iterate) -> float:
-        _, figures = measure(model, end.point.x[:n], last.point.y, FEASIBLE)
-        return max(end.figures.fun, float(figures.residual))
-
-    return min(map(missed, ends(run)), default=1.0)
+def _any_feasible(model: Model, witnesses: list[Witness], tol: float) -> bool:
+    backend, tol = model.backend, min(tol, FEASIBLE)
+    measure, y = backend.compile(verify.measure), backend.xp.zeros_like(model.rows.low)
+    return any(
+        t <= tol and measure(model, backend.asarray(x), y, tol)[1].residual <= tol
+        for x, t in witnesses
+    )

@@ -7,7 +7,7 @@ the conflict at a vertex.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,12 @@ from gramian.diagnose import host
 from gramian.diagnose.host import HOST
 from gramian.diagnose.polish import polished
 from gramian.diagnose.search import Search, ends
-from gramian.driver import Iterate, Run
+from gramian.driver import Iterate
 from gramian.inputs import Vector
 from gramian.model import Model
 from gramian.objectives.box import Box
 from gramian.objectives.linear import LinearFunction
+from gramian_backend import Array
 
 # A point that misses no row by more than this share of its bound leaves no conflict to be proved.
 MET = 1e-12
@@ -27,6 +28,15 @@ MET = 1e-12
 READABLE = 12
 # The most LPs that weigh a conflict's rows anew, to drive out the light ones.
 REWEIGHTINGS = 2
+# They trim a vertex by a few rows only, which is not worth an LP where it has more than this.
+HOPELESS = 100
+
+
+class Witness(NamedTuple):
+    """A point that meets the rows once they are eased by t, and so may be feasible."""
+
+    x: Array
+    t: float
 
 
 class Conflicts:
@@ -34,6 +44,7 @@ class Conflicts:
 
     def __init__(self, search: Search) -> None:
         self.search = search
+        self.witnesses: list[Witness] = []
 
     @cached_property
     def model(self) -> Model:
@@ -43,26 +54,24 @@ class Conflicts:
     def sizes(self) -> Vector:
         return host.sizes(self.model)[0] * host.generic(self.model.A.shape[0])
 
-    def find(self) -> Run:
-        """Look on the model's own backend. Where there is no conflict, x comes out feasible."""
-        search = self.search
-
-        def enough(now: Iterate) -> bool:
-            return max(now.figures.fun, now.figures.violation) <= MET or search.offer(now.point.y)
-
-        return search.solve(_feasibility_lp(search.model), enough)
-
-    def insist(self, run: Run) -> None:
-        """After `find` has met neither a certificate nor a feasible point."""
-        if not any(self._offer(HOST.asarray(each.point.y)) for each in ends(run)):
+    def find(self) -> None:
+        """Look on the model's own backend; if that settles nothing, on the host with another LP."""
+        search, n = self.search, self.search.model.A.shape[1]
+        run = search.solve(
+            _feasibility_lp(search.model), lambda now: _is_met(now) or search.offer(now.point.y)
+        )
+        if search.best is not None:
+            return
+        self.witnesses += [Witness(end.point.x[:n], end.figures.fun) for end in ends(run)]
+        if not any(_is_met(end) or self._offer(HOST.asarray(end.point.y)) for end in ends(run)):
             self._relax(*self._every_side(), self.sizes)
 
     def thin(self) -> None:
         search = self.search
-        if search.size == 1 or self._single_row():
+        if search.size == 1 or self._single_row() or search.size == 2:
             return
-        if search.size > 2:
-            self._relax(*self._every_side(), self.sizes)
+        if self._relax(*self._every_side(), self.sizes) and search.size > HOPELESS:
+            return
         for _ in range(REWEIGHTINGS):
             size, y = search.size, search.best
             assert y is not None
@@ -102,8 +111,11 @@ class Conflicts:
         lows, highs = (np.flatnonzero(np.isfinite(end)) for end in (rows.low, rows.high))
         return np.concat([lows, highs]), np.repeat([1.0, -1.0], [lows.size, highs.size])
 
-    def _relax(self, rows: Any, signs: Vector, weights: Vector) -> None:
-        """Minimise t, with each of these rows eased by t·weight: its low side for a sign of one."""
+    def _relax(self, rows: Any, signs: Vector, weights: Vector) -> bool:
+        """Whether these rows conflict: minimise t, with each eased by t·weight.
+
+        A sign of one stands for a row's low side, and minus one for its high side.
+        """
         model, A = self.model, self.model.A.data[rows]
         columns = host.touched(A)
         lp = host.linear_model(
@@ -115,11 +127,14 @@ class Conflicts:
                 np.where(signs < 0, model.rows.high[rows], np.inf),
             ),
         )
-        run = self.search.solve(lp, lambda now: max(now.figures.fun, now.figures.violation) <= MET)
-        for each in ends(run):
-            y = np.bincount(rows, each.point.y, model.A.shape[0]).astype(np.float64)
-            if each.figures.fun > MET and self._offer(y):
-                return
+        for end in ends(self.search.solve(lp, _is_met)):
+            y = np.bincount(rows, end.point.y, model.A.shape[0]).astype(np.float64)
+            if not _is_met(end) and self._offer(y):
+                return True
+            x = model.box.innermost()
+            x[columns] = end.point.x[:-1]
+            self.witnesses.append(Witness(x, end.figures.fun))
+        return False
 
     def _offer(self, y: Vector) -> bool:
         box, rows = self.model.box, self.model.rows
@@ -128,6 +143,10 @@ class Conflicts:
         low, high = (np.where(np.isinf(end), 0.0, np.inf) for end in (box.low, box.high))
         candidates = polished(self.model.A.transposed(), Box(HOST, -low, high), y, self.sizes)
         return any(map(self.search.offer, candidates)) or self.search.offer(y)
+
+
+def _is_met(now: Iterate) -> bool:
+    return bool(max(now.figures.fun, now.figures.violation) <= MET)
 
 
 def _sides(y: Vector) -> tuple[Any, Vector]:

@@ -20,8 +20,8 @@ from gramian_backend import Matrix
 # Entries below these shares of the weightiest are taken for zeros, in turn.
 CUTS = (1e-7, 1e-11)
 # Mending one sum can spoil another. After this many rounds, v was no certificate.
-ROUNDS = 6
-# A sum is held at zero if it is within this many times the worst miss of it, or the mend would
+ROUNDS = 10
+# A sum is held still if it is within this many times the worst miss of zero, or the mend would
 # push it out. A miss above ROUGHEST comes from stray entries, and says nothing of the other sums.
 SPILL, ROUGHEST = 100.0, 1e-10
 # An entry that a round shrinks to this share was on its way to zero.
@@ -43,17 +43,25 @@ def polished(M: Matrix, cone: Box, v: Vector, sizes: Vector) -> Iterator[Vector]
 def _mended(M: Matrix, cone: Box, v: Vector) -> Vector | None:
     held, limited = np.zeros(M.shape[0], bool), (cone.low == 0) | (cone.high == 0)
     for _ in range(ROUNDS):
-        sums, terms = M.matvec(v), M.absolute().matvec(abs(v))
-        misses = abs(sums - cone.clip(sums)) / np.where(terms > 0, terms, 1.0)
-        outside = misses > CANCELLATION / 4
-        if not outside.any():
+        terms = M.absolute().matvec(abs(v))
+        sums = M.matvec(v) / np.where(terms > 0, terms, 1.0)
+        room = cone.clip(sums)
+        misses = sums - room
+        worst = abs(misses).max(initial=0.0)
+        if worst <= CANCELLATION / 2:
             return v if v.any() else None
-        close = limited & (abs(sums) <= SPILL * min(misses.max(), ROUGHEST) * terms)
-        held = (held | outside | close) & (terms > 0)
+        worst = min(worst, ROUGHEST)
+        held = (held | (limited & (abs(room) <= SPILL * worst))) & (terms > 0)
+        # Where the held sums cannot all have their way, those with room give way.
+        firmness = 1 / (1 + np.minimum(SPILL * abs(room[held]) / worst, SPILL))
         support = np.flatnonzero(v)
-        shares = M.data[np.flatnonzero(held)][:, support] * v[support] / terms[held, None]
+        B = (
+            M.data[np.flatnonzero(held)][:, support]
+            * v[support]
+            * (firmness / terms[held])[:, None]
+        )
         factors = np.ones_like(v)
-        factors[support] -= _least_solution(shares, sums[held] / terms[held])
+        factors[support] -= _least_solution(B, firmness * misses[held])
         v = np.where(factors > VANISHED, v * factors, 0.0)
     return None
 
