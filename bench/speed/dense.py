@@ -1,12 +1,16 @@
 """The sections that race Gramian against its peers on dense problems."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from bench import cvxopt_separable, peers
 from bench.cvxopt_separable import cvxopt_cp
+from bench.peers import Solve
 from bench.speed import workloads
 from bench.speed.findings import Findings, Settings
 from bench.speed.racing import Contender, gramian, race
+from bench.speed.workloads import Workload
 
 # The leads that the project aims at.
 LP_LEAD, SEPARABLE_LEAD, QP_LEAD, TALL_LEAD, JAX_LEAD = 2.5, 6.0, 1.5, 2.0, 1 / 3
@@ -45,19 +49,23 @@ def separable(settings: Settings) -> Findings:
 
 def qp(settings: Settings) -> Findings:
     """A dense QP, beside PIQP."""
-    findings, workload = Findings(), workloads.DENSE_QP
-    arrays = workload.arrays(settings)
-    ours, peer = gramian(workload, arrays, settings.backend), peers.piqp_on_a_qp(arrays)
-    race(findings, settings, workload, [ours, Contender("PIQP dense", peer)], QP_LEAD)
-    return findings
+    return _beside_piqp(settings, workloads.DENSE_QP, peers.piqp_on_a_qp, QP_LEAD)
 
 
 def tall(settings: Settings) -> Findings:
     """An LP with many inequalities in few free variables, beside PIQP."""
-    findings, workload = Findings(), workloads.TALL
-    arrays = workload.arrays(settings)
-    ours, peer = gramian(workload, arrays, settings.backend), peers.piqp_on_a_tall_lp(arrays)
-    race(findings, settings, workload, [ours, Contender("PIQP dense", peer)], TALL_LEAD)
+    return _beside_piqp(settings, workloads.TALL, peers.piqp_on_a_tall_lp, TALL_LEAD)
+
+
+def _beside_piqp(
+    settings: Settings, workload: Workload, peer: Callable[[Any], Solve], target: float
+) -> Findings:
+    findings, arrays = Findings(), workload.arrays(settings)
+    ours, theirs = (
+        gramian(workload, arrays, settings.backend),
+        Contender("PIQP dense", peer(arrays)),
+    )
+    race(findings, settings, workload, [ours, theirs], target)
     return findings
 
 
