@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gramian import verify
 from gramian.diagnose import (
     Diagnosis,
+    at_hand,
     diagnose,
     fails_convexity_probe,
     hides_descent,
@@ -74,8 +74,7 @@ def conclude(problem: Problem, model: Model, run: Run, limits: Limits, method: s
     if gave_up or (proved and best.figures.violation > SUSPICIOUS * limits.tol):
         found = diagnose(model, last, limits, rays=not proved)
     elif stop is Stop.ITERATION_LIMIT and not proved:
-        y = verify.farkas_certificate(model, last.point.y)
-        found = found if y is None else Diagnosis(Status.INFEASIBLE, y)
+        found = at_hand(model, last)
     if found.status is not None and found.stop is not Stop.KEYBOARD:
         explain = _conflict if found.status is Status.INFEASIBLE else _runaway
         message = explain(problem, model, model.backend.to_host(found.certificate))

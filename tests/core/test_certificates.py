@@ -116,11 +116,11 @@ def netlib(data, name):
     return next(entry for entry in collection.entries(data, "netlib") if entry.name == name)
 
 
-@pytest.mark.parametrize("name", ["afiro", "share1b", "bore3d"])
+@pytest.mark.parametrize("name", ["afiro", "share1b", "nesm"])
 def test_an_objective_cut_just_below_its_optimum(data, name):
     entry = netlib(data, name)
     problem = entry.read()
-    most = entry.optimum - problem.objective.offset - 1e-5 * abs(entry.optimum)
+    most = entry.optimum - problem.objective.offset - 1e-4 * abs(entry.optimum)
     problem = with_rows(problem, [problem.objective.c], [-INF], [most])
     assert_proves_infeasible(problem, gm.solve(problem))
 

@@ -7,7 +7,7 @@ import os
 
 import numpy as np
 import scipy.sparse
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import gramian as gm
@@ -95,6 +95,7 @@ def test_a_planted_conflict_is_proved(kind, shape, seed, density, spread):
 
 @examples
 @given(KINDS, SHAPES, SEEDS, DENSITIES, SPREADS)
+@example("linear", (10, 13), 182, 0.2, 3)  # Only the second LP finds its feasible point.
 def test_a_planted_ray_is_proved(kind, shape, seed, density, spread):
     problem = disguised(endless(kind, shape, seed, density), spread, seed)
     assert_proves_unbounded(problem, gm.solve(problem))

@@ -48,9 +48,17 @@ def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) 
         stop = Stop.KEYBOARD
     nit = conflict.nit + ray.nit
     for status, search in ((Status.INFEASIBLE, conflict), (Status.UNBOUNDED, ray)):
-        if search.certificate is not None:
-            return Diagnosis(status, search.certificate, nit, stop)
+        if search.best is not None:
+            return Diagnosis(status, model.backend.asarray(search.best), nit, stop)
     return Diagnosis(nit=nit, stop=stop)
+
+
+def at_hand(model: Model, last: Iterate) -> Diagnosis:
+    """The diagnosis that needs no further iteration."""
+    search = Search(model, verify.farkas_certificate, deadline=0.0)
+    if not search.offer(last.point.y):
+        return Diagnosis()
+    return Diagnosis(Status.INFEASIBLE, model.backend.asarray(search.best))
 
 
 def _any_feasible(model: Model, witnesses: list[Witness], tol: float) -> bool:

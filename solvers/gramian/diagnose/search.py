@@ -29,14 +29,13 @@ class CutShort(Exception):
 
 @dataclass
 class Search:
-    """`check` is one of `verify`'s, and nothing becomes the `certificate` without it."""
+    """`check` is one of `verify`'s, and nothing becomes the `best` without it."""
 
     model: Model
     check: Callable[[Model, Array], Array | None]
     deadline: float
-    certificate: Array | None = None
     best: Vector | None = None
-    """The certificate, on the host."""
+    """The sparsest certificate so far, on the host."""
     nit: int = 0
 
     @property
@@ -48,12 +47,13 @@ class Search:
         """Whether the candidate is a certificate. It is kept unless a sparser one is at hand."""
         backend = self.model.backend
         certificate = self.check(self.model, backend.asarray(candidate))
-        if (
-            certificate is not None
-            and np.count_nonzero(fetched := backend.to_host(certificate)) <= self.size
-        ):
-            self.certificate, self.best = certificate, fetched
-        return certificate is not None
+        if certificate is None:
+            return False
+        fetched = backend.to_host(certificate)
+        if np.count_nonzero(fetched) <= self.size:
+            # XLA divides by multiplying, which can leave the largest entry a hair from one.
+            self.best = fetched / abs(fetched).max()
+        return True
 
     def solve(self, lp: Model, enough: Callable[[Iterate], bool] | None = None) -> Run:
         """Solve to the last digits, or until an iterate is `enough`."""
