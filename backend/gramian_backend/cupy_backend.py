@@ -27,18 +27,29 @@ if TYPE_CHECKING:
 class CublasMatrix(DenseMatrix):
     """A CuPy array whose Gram product fills one triangle, at half the cost of `@`."""
 
-    def gram(self, weights: Array, out: Array | None = None) -> Array:
-        rows, _ = self.shape
-        out = cupy.zeros((rows, rows)) if out is None else out
-        if self.data.size == 0:
-            out.fill(0.0)
-            return out
+    def gram(
+        self,
+        weights: Array,
+        out: Array | None = None,
+        among: Array | None = None,
+        *,
+        single: bool = False,
+    ) -> Array:
+        rows, dtype = self.shape[0], np.float32 if single else np.float64
+        out = cupy.zeros((rows, rows), dtype) if out is None or single else out
         # syrk mishandles an operand that is not contiguous, and copies one in Fortran order.
         # Weighting A as it lies in memory gives C order, and reads A without jumps.
-        roots = cupy.sqrt(weights)
-        if self.data.flags.c_contiguous:
-            return cublas.syrk("N", self.data * roots, out=out, lower=True)
-        return cublas.syrk("T", self.data.T * roots[:, None], out=out, lower=True)
+        by_rows = self.data.flags.c_contiguous
+        data, roots = self.data if by_rows else self.data.T, cupy.sqrt(weights)
+        if among is not None:
+            data, roots = cupy.take(data, among, axis=int(by_rows)), cupy.take(roots, among)
+        if data.size == 0:
+            out.fill(0.0)
+            return out
+        rooted = cupy.empty(data.shape, dtype)
+        cupy.multiply(data, roots if by_rows else roots[:, None], out=rooted)
+        # Unlike `@`, syrk takes no notice of CUPY_TF32, so float32 keeps all its digits.
+        return cublas.syrk("N" if by_rows else "T", rooted, out=out, lower=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +63,14 @@ class CusolverCholesky:
         if rhs.size == 0:
             return rhs
         halfway = solve_triangular(self.upper, rhs, trans="T")
-        return solve_triangular(self.upper, halfway, overwrite_b=True)
+        return solve_triangular(self.upper, halfway, overwrite_b=True).astype(
+            np.float64, copy=False
+        )
 
     def whiten(self, rows: Array) -> Array:
-        return solve_triangular(self.upper, rows.T, trans="T").T if rows.size else rows
+        if rows.size == 0:
+            return rows
+        return solve_triangular(self.upper, rows.T, trans="T").T.astype(np.float64, copy=False)
 
 
 @dataclass(frozen=True)
@@ -90,7 +105,8 @@ class CupyBackend(GenericBackend):
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
         if shift.size == 0:
             return CusolverCholesky(matrix, cupy.ones((), dtype=bool))
-        out = self.buffer(shift.size) if out is None else out
+        if out is None or out.dtype != matrix.dtype:
+            out = cupy.empty(matrix.shape, matrix.dtype)
         cupy.copyto(out, matrix)
         cupy.fill_diagonal(out, matrix.diagonal() + shift)
         try:
@@ -101,6 +117,10 @@ class CupyBackend(GenericBackend):
             return CusolverCholesky(out.T, cupy.zeros((), dtype=bool))
         # cuSOLVER can let NaN through without reporting it.
         return CusolverCholesky(lower.T, cupy.isfinite(lower.diagonal()).all())
+
+    def add_at(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
+        cupy.add.at(matrix, (rows, columns), values)
+        return matrix
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
         totals = cupy.zeros((count, *values.shape[1:]))

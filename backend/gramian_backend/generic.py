@@ -59,8 +59,24 @@ class DenseMatrix:
     def rmatvec(self, y: Array) -> Array:
         return y @ self.data
 
-    def gram(self, weights: Array, out: Array | None = None) -> Array:
-        return (self.data * weights) @ self.data.T
+    def gram(
+        self,
+        weights: Array,
+        out: Array | None = None,
+        among: Array | None = None,
+        *,
+        single: bool = False,
+    ) -> Array:
+        xp, data = self.backend.xp, self.data
+        if among is not None:
+            data, weights = xp.take(data, among, axis=1), xp.take(weights, among)
+        rooted = xp.astype(
+            data * xp.sqrt(weights), xp.float32 if single else xp.float64, copy=False
+        )
+        return self._times_transpose(rooted, out)
+
+    def _times_transpose(self, rooted: Array, out: Array | None) -> Array:
+        return rooted @ rooted.T
 
     def transposed(self) -> Self:
         return replace(self, data=self.data.T)
@@ -80,6 +96,9 @@ class DenseMatrix:
     @cached_property
     def _absolute(self) -> Self:
         return replace(self, data=abs(self.data))
+
+    def mapped(self, function: Callable[[Array], Array]) -> Self:
+        return replace(self, data=self.backend.xp.where(self.data != 0, function(self.data), 0.0))
 
     def counts(self) -> tuple[Array, Array]:
         xp = self.backend.xp
@@ -167,11 +186,13 @@ class GenericBackend:
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
         xp = self.xp
         identity = xp.eye(matrix.shape[0], dtype=xp.float64, device=self.device)
+        dtype = matrix.dtype
         whole = xp.tril(matrix) + xp.tril(matrix, k=-1).T + identity * shift
         # Inverting L loses accuracy to bad scaling, which substitution would not.
         scale = 1 / xp.sqrt(xp.linalg.diagonal(whole))
         try:
-            inverse = xp.linalg.inv(xp.linalg.cholesky(scale[:, None] * whole * scale)) * scale
+            lower = xp.linalg.cholesky(xp.astype(scale[:, None] * whole * scale, dtype, copy=False))
+            inverse = xp.linalg.inv(lower) * scale
         except Exception:  # The standard does not say what a failed factorisation raises.
             return InverseCholesky(identity, xp.asarray(False, device=self.device))
         return InverseCholesky(inverse, xp.all(xp.isfinite(inverse)))
@@ -193,6 +214,15 @@ class GenericBackend:
         if values.ndim > 1:
             return xp.astype(members, xp.float64) @ values
         return xp.sum(xp.where(members, values, 0.0), axis=1)
+
+    def add_at(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
+        xp = self.xp
+        places = xp.arange(matrix.shape[1], dtype=columns.dtype, device=self.device)
+        spread = xp.where(columns[:, None] == places, xp.astype(values, xp.float64)[:, None], 0.0)
+        return matrix + xp.astype(self.segment_sum(spread, rows, matrix.shape[0]), matrix.dtype)
+
+    def indices(self, mask: Array) -> Array | None:
+        return self.xp.nonzero(mask)[0]
 
     def compile(self, function: Callable[P, T]) -> Callable[P, T]:
         return function

@@ -32,22 +32,19 @@ HASTY_UP_TO = 500_000
 class XlaMatrix(DenseMatrix):
     """A JAX array whose Gram product skips most of the upper triangle."""
 
-    def gram(self, weights: Array, out: Array | None = None) -> Array:
-        A, rows = self.data, self.shape[0]
-        if rows < BANDED_FROM:
-            return super().gram(weights)
-        edges = [rows * band // GRAM_BANDS for band in range(GRAM_BANDS + 1)]
-        roots = jnp.sqrt(weights)
-        bands = [A[first:last] * roots for first, last in itertools.pairwise(edges)]
-        return jnp.block(
-            [
-                [
-                    band @ other.T if k <= i else jnp.zeros((len(band), len(other)))
-                    for k, other in enumerate(bands)
-                ]
-                for i, band in enumerate(bands)
-            ]
-        )
+    def _times_transpose(self, rooted: Array, out: Array | None) -> Array:
+        rows = rooted.shape[0]
+        count = GRAM_BANDS if rows >= BANDED_FROM else 1
+        edges = [rows * band // count for band in range(count + 1)]
+        bands = [rooted[first:last] for first, last in itertools.pairwise(edges)]
+
+        def block(i: int, k: int) -> Array:
+            if k > i:
+                return jnp.zeros((len(bands[i]), len(bands[k])), rooted.dtype)
+            # By default a GPU would multiply float32 as TF32, which has three digits.
+            return jnp.matmul(bands[i], bands[k].T, precision="highest")
+
+        return jnp.block([[block(i, k) for k in range(count)] for i in range(count)])
 
     def absolute(self) -> Self:
         return replace(
@@ -107,14 +104,24 @@ class JaxBackend(GenericBackend):
         return XlaMatrix(self, data)
 
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
-        lower = jax.lax.linalg.cholesky(matrix + jnp.diag(shift), symmetrize_input=False)
+        whole = matrix + jnp.diag(shift.astype(matrix.dtype))
+        # Either precision may come out of a `cond`, whose branches must have one type.
+        lower = jax.lax.linalg.cholesky(whole, symmetrize_input=False).astype(jnp.float64)
         return XlaCholesky(lower.T, jnp.all(jnp.isfinite(jnp.diagonal(lower))))
 
     def cholesky_stack(self, matrices: Array) -> CholeskyStack:
         return XlaStack(jax.lax.linalg.cholesky(matrices, symmetrize_input=False).mT)
 
+    def add_at(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
+        return matrix.at[rows, columns].add(values)
+
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
         return jax.ops.segment_sum(values, segments, num_segments=count)
+
+    def indices(self, mask: Array) -> Array | None:
+        if isinstance(mask, jax.core.Tracer) or len(mask.devices()) > 1:
+            return None
+        return jnp.asarray(np.flatnonzero(mask), device=self.device)
 
     def compile(self, function: Callable[P, T]) -> Callable[P, T]:
         def compiled(*args: P.args, **kwargs: P.kwargs) -> T:

@@ -4,6 +4,7 @@ NumPy and SciPy each ship an OpenBLAS with its own pool of spinning threads, and
 alternates between them runs half again as long. So nothing here uses `@` on dense arrays.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -32,21 +33,34 @@ class BlasMatrix(DenseMatrix):
     def rmatvec(self, y: Array) -> Array:
         return _gemv(self.data.T, y)
 
-    def gram(self, weights: Array, out: Array | None = None) -> Array:
+    def gram(
+        self,
+        weights: Array,
+        out: Array | None = None,
+        among: Array | None = None,
+        *,
+        single: bool = False,
+    ) -> Array:
         rows, columns = self.shape
         out = np.empty((rows, rows), order="F") if out is None else out
-        if self.data.size == 0:
+        out = _as_float32(out) if single else out
+        taken = columns if among is None else among.size
+        if rows * taken == 0:
             out.fill(0.0)
             return out
-        roots = np.sqrt(weights)
+        roots, syrk = np.sqrt(weights), blas.ssyrk if single else blas.dsyrk
         by_rows = not self.data.flags.f_contiguous
-        for first in range(0, columns, PANEL_COLUMNS):
-            span = slice(first, first + PANEL_COLUMNS)
-            panel = self._panel[: rows * roots[span].size]
+        for first in range(0, taken, PANEL_COLUMNS):
+            span: Any = slice(first, first + PANEL_COLUMNS)
+            if taken < columns and among is not None:
+                span = among[span]
+                if span[-1] - span[0] < span.size:  # A view is cheaper than a gather.
+                    span = slice(span[0], span[-1] + 1)
+            panel = self._panel.view(out.dtype)[: rows * roots[span].size]
             panel = panel.reshape((rows, -1), order="C" if by_rows else "F")
-            np.multiply(self.data[:, span], roots[span], out=panel)
+            np.multiply(self.data.T[span].T, roots[span], out=panel)
             operand = panel.T if by_rows else panel
-            out = blas.dsyrk(
+            out = syrk(
                 1.0, operand, beta=float(first > 0), c=out, trans=by_rows, lower=1, overwrite_c=1
             )
         return out
@@ -61,6 +75,11 @@ class BlasMatrix(DenseMatrix):
     def _panel(self) -> Array:
         rows, columns = self.shape
         return np.empty(rows * min(columns, PANEL_COLUMNS))
+
+
+def _as_float32(buffer: Array) -> Array:
+    """A float32 buffer of the same shape, in the first half of this one."""
+    return buffer.ravel("F").view(np.float32)[: buffer.size].reshape(buffer.shape, order="F")
 
 
 def _gemv(matrix: Array, vector: Array) -> Array:
@@ -99,7 +118,15 @@ class SparseMatrix:
     def rmatvec(self, y: Array) -> Array:
         return self._transpose @ y
 
-    def gram(self, weights: Array, out: Array | None = None) -> Array:
+    def gram(
+        self,
+        weights: Array,
+        out: Array | None = None,
+        among: Array | None = None,
+        *,
+        single: bool = False,
+    ) -> Array:
+        assert among is None and not single  # Its cost is in the factor, not in this product.
         product = self.scaled(np.ones(self.shape[0]), weights).data @ self._transpose
         # CSR writes rows; the product is symmetric, so they can be the buffer's columns.
         return product.toarray(out=None if out is None else out.T).T
@@ -122,8 +149,13 @@ class SparseMatrix:
     def _absolute(self) -> Self:
         return type(self)(abs(self.data))
 
+    def mapped(self, function: Callable[[Array], Array]) -> Self:
+        A = self.data
+        entries = np.where(A.data != 0, function(A.data), 0.0)
+        return type(self)(scipy.sparse.csr_array((entries, A.indices, A.indptr), shape=A.shape))
+
     def counts(self) -> tuple[Array, Array]:
-        pattern = (self.data != 0).astype(np.float64)
+        pattern = self.mapped(np.ones_like).data
         return pattern.sum(axis=1), pattern.sum(axis=0)
 
     def dense(self) -> Array:
@@ -141,11 +173,15 @@ class LapackCholesky:
         if rhs.size == 0:
             return rhs
         # For one vector, two trsv calls are several times faster than potrs.
-        halfway = blas.dtrsv(self.lower, rhs, lower=1)
-        return blas.dtrsv(self.lower, halfway, lower=1, trans=1, overwrite_x=1)
+        trsv = blas.strsv if self.lower.dtype == np.float32 else blas.dtrsv
+        halfway = trsv(self.lower, rhs, lower=1)
+        return np.asarray(trsv(self.lower, halfway, lower=1, trans=1, overwrite_x=1), np.float64)
 
     def whiten(self, rows: Array) -> Array:
-        return blas.dtrsm(1.0, self.lower, rows.T, lower=1).T if rows.size else rows
+        trsm = blas.strsm if self.lower.dtype == np.float32 else blas.dtrsm
+        return (
+            np.asarray(trsm(1.0, self.lower, rows.T, lower=1).T, np.float64) if rows.size else rows
+        )
 
 
 @dataclass(frozen=True)
@@ -172,11 +208,19 @@ class NumpyBackend(GenericBackend):
 
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
         out = self.buffer(shift.size) if out is None else out
+        single = matrix.dtype == np.float32
+        out = _as_float32(out) if single else out
         np.copyto(out, matrix)
         np.fill_diagonal(out, matrix.diagonal() + shift)
-        lower, info = lapack.dpotrf(out, lower=1, clean=0, overwrite_a=1)
+        lower, info = (lapack.spotrf if single else lapack.dpotrf)(
+            out, lower=1, clean=0, overwrite_a=1
+        )
         # OpenBLAS lets NaN through without setting info.
         return LapackCholesky(lower, np.isfinite(lower.diagonal()).all() & (info == 0))
+
+    def add_at(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
+        np.add.at(matrix, (rows, columns), values)
+        return matrix
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
         if values.ndim > 1:

@@ -42,10 +42,18 @@ class Matrix(Protocol):
     def rmatvec(self, y: Array) -> Array:
         """Aᵀ y."""
 
-    def gram(self, weights: Array, out: Array | None = None) -> Array:
+    def gram(
+        self,
+        weights: Array,
+        out: Array | None = None,
+        among: Array | None = None,
+        *,
+        single: bool = False,
+    ) -> Array:
         """A·diag(weights)·Aᵀ for weights ≥ 0, dense. Only its lower triangle is meaningful.
 
-        `out` is a `Backend.buffer` that the result may be written to.
+        `out` is a `Backend.buffer` that the result may be written to. `among` holds the indices
+        of the columns to take, if not all. With `single`, the product is in true float32.
         """
 
     def transposed(self) -> Self: ...
@@ -58,6 +66,9 @@ class Matrix(Protocol):
 
     def absolute(self) -> Self:
         """The magnitudes of the entries. Asking again costs nothing."""
+
+    def mapped(self, function: Callable[[Array], Array]) -> Self:
+        """The function of each entry that is not zero."""
 
     def counts(self) -> tuple[Array, Array]:
         """The number of nonzeros in each row and in each column, as floats."""
@@ -125,13 +136,22 @@ class Backend(Protocol):
         """Square workspace for `gram` and `cholesky`; None where arrays cannot be reused."""
 
     def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
-        """Factor matrix + diag(shift) from its lower triangle, leaving `matrix` as it is."""
+        """Factor matrix + diag(shift) from its lower triangle, leaving `matrix` as it is.
+
+        A float32 matrix is factored in float32. The factor takes and gives float64 all the same.
+        """
 
     def cholesky_stack(self, matrices: Array) -> CholeskyStack:
         """Factor symmetric matrices along the first axis. All must be positive definite."""
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:
         """Entry k of the result sums the entries, or the rows, whose integer segment is k."""
+
+    def add_at(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
+        """The matrix with values added at places that may repeat. It may be changed in place."""
+
+    def indices(self, mask: Array) -> Array | None:
+        """Where a vector is true; None if no shape may depend on it, as on a tracer."""
 
     def compile(self, function: Callable[P, T]) -> Callable[P, T]:
         """A pure function of trees, compiled once for each shape where the backend compiles."""

@@ -1,4 +1,4 @@
-"""Running a method on the presolved model, and again on the user's own if that comes to nothing."""
+"""Running a method with presolve and a warm start, and again without them if it gives up."""
 
 from dataclasses import dataclass, replace
 
@@ -42,25 +42,33 @@ class Attempts:
         presolved = presolve(self.problem) if wanted else None
         if presolved is None:
             self.run = drive(self.method, model, self.limits, start, self.observe)
-            return self._conclude(model)
-
-        reduced = _Reduced(model, presolved, self.limits.tol)
-        self.run = reduced.without_iterating() or reduced.drive(
-            self.method, self.limits, start, self.observe
-        )
-        outcome, most, spent = self._conclude(model), self.limits.max_iter, self.run.nit
-        out_of_patience = outcome.status is Status.ITERATION_LIMIT and most is None
-        if outcome.status is not Status.INACCURATE and not out_of_patience:
+        else:
+            reduced = _Reduced(model, presolved, self.limits.tol)
+            self.run = reduced.without_iterating() or reduced.drive(
+                self.method, self.limits, start, self.observe
+            )
+        outcome = self._conclude(model)
+        # A bare point may be the only one where the user's function is defined.
+        warm = start is not None and (start.y is not None or model.f.known_convex)
+        if (presolved is None and not warm) or not self._gave_up(outcome):
             return outcome
+        return self._plainly(model, None if warm else start, outcome)
 
-        # Multipliers that were handed back can be too large to prove anything.
+    def _gave_up(self, outcome: Outcome) -> bool:
+        if outcome.status is Status.ITERATION_LIMIT:
+            return self.limits.max_iter is None
+        return outcome.status is Status.INACCURATE and self.run.stop is not Stop.FINISHED
+
+    def _plainly(self, model: Model, start: Start | None, first: Outcome) -> Outcome:
+        """Once more, so that neither presolve nor a warm start can ever lose a problem."""
+        most, spent = self.limits.max_iter, self.run.nit
         rest = replace(self.limits, max_iter=None if most is None else most - spent)
         again = drive(self.method, model, rest, start, lambda k, now: self.observe(spent + k, now))
-        if again.stop is Stop.STALLED:
-            return outcome
+        if again.stop is Stop.UNDEFINED_AT_START:
+            return first
         self.run = again.after(self.run, self.limits.tol)
         second = self._conclude(model)
-        return replace(second, inner_nit=outcome.inner_nit + second.inner_nit)
+        return replace(second, inner_nit=first.inner_nit + second.inner_nit)
 
     def _conclude(self, model: Model) -> Outcome:
         return conclude(self.problem, model, self.run, self.limits, self.method.name)

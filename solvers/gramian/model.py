@@ -1,7 +1,7 @@
 """A problem on a backend, as a minimisation: what methods and `verify` work on."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import scipy.sparse
 
@@ -17,6 +17,9 @@ from gramian_backend.numpy_backend import DENSE_SHARE
 DENSIFIED_ENTRIES = 2**28
 
 
+T = TypeVar("T")
+
+
 @tree
 class Model:
     """Minimise f(x) with x in `box` and A x in `rows`. Any of its arrays may be a JAX tracer."""
@@ -26,6 +29,17 @@ class Model:
     box: Box
     rows: Box
     backend: Backend = static()
+    mixed_precision: bool = static(default=False)
+    """Whether a factor may be in float32, for as long as refinement makes up for it."""
+
+    def kept(self, derive: "Callable[[Model], T]") -> T:
+        """Something that depends on the model alone, worked out once."""
+        if self.backend.compiles:  # A tracer must not outlive its trace.
+            return derive(self)
+        known: dict[object, T] = vars(self).setdefault("_kept", {})
+        if derive not in known:
+            known[derive] = derive(self)
+        return known[derive]
 
 
 def load(problem: Problem, backend: Backend, order: int = 2) -> Model:

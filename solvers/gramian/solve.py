@@ -4,14 +4,15 @@ import math
 import os
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from gramian import inputs
+from gramian import inputs, memory
 from gramian.attempts import Attempts
 from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis
-from gramian.methods import choose_method
+from gramian.methods import choose_method, mixes_precision
 from gramian.model import load
 from gramian.outcome import Outcome
 from gramian.problem import Problem
@@ -53,7 +54,8 @@ def solve(
     start
         A point, or an earlier `Result`. It need not be feasible.
     options
-        The method's own, by name.
+        The method's own, by name. All methods take `precision`: `"float64"` turns off the
+        float32 factors of large dense problems.
     callback
         Gets each iteration's record, with its `x`. Returning True stops the solve.
     verbose
@@ -91,6 +93,7 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError(f"callback: expected a function, got {type(callback).__name__}.")
     chosen = choose_method(method, options, problem.objective)
+    mixed = mixes_precision(options)
     limits = as_limits(tol, max_iter, time_limit, began)
     home = backend_of(problem.A)
     engine = choose_backend(backend, home, devices)
@@ -102,10 +105,11 @@ def solve(
 
     attempts = Attempts(problem, chosen, limits, observe, Run())
     try:
-        with engine.active():
+        with memory.explained(), engine.active():
             model = load(problem, engine, chosen.order if isinstance(chosen, OuterMethod) else 2)
         # Loading may have imported JAX, whose 64-bit mode only a new context can switch on.
-        with engine.active():
+        with memory.explained(), engine.active():
+            model = replace(model, mixed_precision=mixed)
             outcome = attempts.outcome(model, _start(start, problem, engine))
     except KeyboardInterrupt:
         outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", attempts.run.best)

@@ -158,7 +158,7 @@ def _column_drops(
     """
     xp, box, magnitudes = model.backend.xp, model.box, model.A.absolute()
     x, y, z = point.x, point.y, point.z
-    usual, floor = _usual_slopes(model)
+    usual, floor = model.kept(_usual_slopes)
     prices, slopes = magnitudes.rmatvec(abs(y)), xp.where(box.fixed, 0.0, abs(gradient))
     rounding = abs(z) <= ROUNDING * (floor + terms + prices)
     # Huge multipliers that cancel must not widen the tolerance.

@@ -174,3 +174,21 @@ def test_the_limit_of_a_control_group(tmp_path, monkeypatch, membership, files):
     monkeypatch.setattr(rooms, "OWN_GROUPS", tmp_path / "own")
     with pytest.raises(gm.InputError, match=r"only 30 MiB is free .*cgroup"):
         memory.require(None, memory.gram(2000))
+
+
+def test_too_many_segments():
+    problem = gm.Problem(gm.Entropy(), np.ones((1, 10_000)), 1)
+    with pytest.raises(gm.InputError, match="1,000,000 segments for each of 10,000 variables"):
+        gm.solve(problem, "mesa", backend="numpy", options={"segments": 10**6})
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError("no room"), RuntimeError("RESOURCE_EXHAUSTED: no room\nof 5 bytes")]
+)
+def test_an_allocation_that_fails_all_the_same(monkeypatch, error):
+    def fail(*arguments):
+        raise error
+
+    monkeypatch.setattr(type(get_backend("numpy")), "cholesky", fail)
+    with pytest.raises(gm.InputError, match=r"Out of memory \(.*no room\)\. Free some"):
+        gm.solve(lp(np.random.default_rng(0).random((3, 6))), backend="numpy")

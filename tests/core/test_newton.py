@@ -68,7 +68,7 @@ def test_refinement_recovers_from_a_factor_of_the_wrong_system(backend):
         factor = RowGram.of(backend, matrix).factor(H, put(too_large[:N]), put(too_large[N:]))
         system = newton.Refined(backend, matrix, H, put(diagonal), factor)
         rough = system.rough(put(rhs))
-        refined = system.refine(put(rhs), rough, put(np.full(N + M, 1e-12)))
+        refined = system.refine(put(rhs), rough, put(np.full(N + M, 1e-12))).solution
         assert not np.allclose(backend.to_host(rough), expected, rtol=1e-2)
         np.testing.assert_allclose(backend.to_host(refined), expected, rtol=1e-8)
 

@@ -128,7 +128,9 @@ class Run:
     def after(self, earlier: "Run", tol: float) -> "Run":
         """This run as the sequel to another on the same model."""
         best = _better(self.best, earlier.best, tol)
-        return replace(self, nit=earlier.nit + self.nit, best=best, last=self.last or earlier.last)
+        nit, inner_nit = earlier.nit + self.nit, earlier.inner_nit + self.inner_nit
+        last = self.last or earlier.last
+        return replace(self, nit=nit, inner_nit=inner_nit, best=best, last=last)
 
     def add(self, now: Iterate, tol: float) -> Stop | None:
         """Take in an iterate, and say whether it ends the run."""

@@ -16,7 +16,7 @@ from gramian.methods.primal_dual import PrimalDual
 from gramian.methods.spla import Spla
 from gramian.objectives import Objective, Quadratic
 
-__all__ = ["METHODS", "PrimalDual", "choose_method"]
+__all__ = ["METHODS", "PrimalDual", "choose_method", "mixes_precision"]
 
 METHODS: dict[str, type[Any]] = {
     "auto": PrimalDual,
@@ -43,13 +43,23 @@ def choose_method(name: str, options: Mapping[str, Any] | None, objective: Objec
         raise InputError(f"options: expected a dict, got {type(options).__name__}.")
     # A field ends in an underscore where its name is taken, as `step` is.
     known = {field.name.removesuffix("_"): field.name for field in dataclasses.fields(kind)}
-    for key in options or {}:
+    own = {key: value for key, value in (options or {}).items() if key != "precision"}
+    for key in own:
         if key not in known:
             raise InputError(
-                f"options: {kind.name} has no option {key!r}. It has: {', '.join(known)}."
+                f"options: {kind.name} has no option {key!r}. "
+                f"It has: {', '.join([*known, 'precision'])}."
             )
-    method: Method = kind(**{known[key]: value for key, value in (options or {}).items()})
+    method: Method = kind(**{known[key]: value for key, value in own.items()})
     return method
+
+
+def mixes_precision(options: Mapping[str, Any] | None) -> bool:
+    """The option that every method has."""
+    precision = (options or {}).get("precision", "mixed")
+    if not isinstance(precision, str) or precision not in ("mixed", "float64"):
+        raise InputError(f'options: precision is "mixed" or "float64", not {precision!r}.')
+    return precision == "mixed"
 
 
 def _takes(kind: type[Any], objective: Objective) -> bool:

@@ -15,7 +15,7 @@ from typing import ClassVar, NamedTuple
 from gramian import inputs
 from gramian.driver import Report, Start
 from gramian.methods import starting_point
-from gramian.methods.elimination import Elimination, Move
+from gramian.methods.elimination import Elimination, Move, Tuning
 from gramian.methods.work import Work
 from gramian.model import Model
 from gramian.objectives import Linear, Objective
@@ -47,6 +47,7 @@ class State(NamedTuple):
     """The mean of |reduced cost|·room. It gives the equations the scale of a barrier's."""
     artificial: Array
     """The share of the first infeasibility that is left."""
+    tuning: Tuning
 
 
 @tree
@@ -94,7 +95,7 @@ class Affine:
             margin = xp.min(xp.where(work.bounds.present > 0, point.w, xp.inf))
             v = box.shrunk(xp.where(xp.isfinite(margin), margin, 0.0)).clip(point.v)
         room, one = xp.stack([v - box.low, box.high - v]), xp.ones_like(work.scaling.weight)
-        return State(v, room, xp.zeros_like(work.model.rows.low), one, one)
+        return State(v, room, xp.zeros_like(work.model.rows.low), one, one, Tuning.first(work))
 
     def step(self, work: Work, state: State) -> State:
         xp, v = work.backend.xp, state.v
@@ -129,7 +130,7 @@ class Affine:
 
         gap = xp.sum(D * abs(c - work.prices(y))) / v.shape[0] + HAIR
         room = state.room + xp.stack([dx, -dx])
-        return State(v + dx, room, y, gap, state.artificial * (1 - repair))
+        return State(v + dx, room, y, gap, state.artificial * (1 - repair), lowering.tuning)
 
     def report(self, work: Work, state: State) -> Report:
         x, y = work.undo(state.v, state.y)
@@ -141,6 +142,6 @@ def _directions(
 ) -> tuple[Move, Move]:
     """The move that lowers the cost, and the shortest one that meets the rows."""
     xp, sizes = work.backend.xp, work.sizes(state.v, state.y, c[: work.n], state.gap)
-    equations = Elimination.of(work, state.gap / (D**2 + HAIR**2), sizes)
+    equations = Elimination.of(work, state.gap / (D**2 + HAIR**2), sizes, state.tuning)
     lowering = equations.solve(work.prices(state.y) - c, xp.zeros_like(imbalance))
     return lowering, equations.solve(xp.zeros_like(c), imbalance)

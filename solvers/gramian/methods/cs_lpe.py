@@ -16,7 +16,7 @@ from gramian import inputs
 from gramian.driver import Report, Start
 from gramian.errors import InputError
 from gramian.methods import entropic_dual
-from gramian.methods.elimination import Elimination
+from gramian.methods.elimination import Elimination, Tuning
 from gramian.methods.entropic_dual import EntropicDual, ExponentialSlopes, Slopes
 from gramian.methods.line_search import minimise_along
 from gramian.methods.work import Sizes, Work
@@ -74,6 +74,7 @@ class Proposal(NamedTuple):
 class State(NamedTuple):
     at: Position
     proposal: Proposal
+    tuning: Tuning
 
 
 @tree
@@ -154,7 +155,8 @@ class CurvedSearch:
             else xp.maximum(xp.where(mu > 0, mu, 1.0), _last_mu(dual))
         )
         v = dual.respond(profit, mu).v
-        return State(Position(y, profit, mu), Proposal(v, y, rows.imbalance(v), mu, 0 * mu, mu < 0))
+        proposal = Proposal(v, y, rows.imbalance(v), mu, 0 * mu, mu < 0)
+        return State(Position(y, profit, mu), proposal, Tuning.first(rows))
 
     def step(self, work: DualWork, state: State) -> State:
         rows, dual, xp, at = work.rows, work.dual, work.rows.backend.xp, state.at
@@ -165,8 +167,8 @@ class CurvedSearch:
         temperature = xp.maximum(at.mu, dual.coldest) / dual.unit
         barrier = sizes.primal / temperature / (1 + (at.profit / temperature) ** 2)
         damped = weights + (LEAST_WARNING + (0.0 if self.literal else WARNING) * off) * barrier
-        hessian = Elimination.of(rows, 1 / damped, Sizes(sizes.primal, temperature))
-        newton = -hessian.solve(xp.zeros_like(v), g).y
+        hessian = Elimination.of(rows, 1 / damped, Sizes(sizes.primal, temperature), state.tuning)
+        _, newton, tuning = hessian.solve(xp.zeros_like(v), -g)
 
         # The paper's curve, with t counted in whole Newton steps.
         G, norm = xp.sum(g * newton), xp.sqrt(xp.sum(g * g))
@@ -177,11 +179,11 @@ class CurvedSearch:
         d = xp.where(curved, -newton, xp.where(xp.isfinite(cauchy), -cauchy * g, -g))
         step, at = self._search(work, at, v, g, d, xp.where(curved, -bend * g, 0.0))
 
-        return self._after_search(work, at, step, hessian, weights / damped)
+        return State(*self._after_search(work, at, step, hessian, weights / damped), tuning)
 
     def _after_search(
         self, work: DualWork, at: Position, step: Array, hessian: Elimination, undamped: Array
-    ) -> State:
+    ) -> tuple[Position, Proposal]:
         """Propose the point that was reached, and begin the next stage if it meets the rows."""
         rows, dual, xp = work.rows, work.dual, work.rows.backend.xp
         v = dual.respond(at.profit, at.mu).v
@@ -194,7 +196,7 @@ class CurvedSearch:
         cools = (off <= close) & (at.mu > _last_mu(dual))
         onward = rows.backend.cond(cools, lambda: _cooled(work, at, tangent, sizes), lambda: at)
         y = at.y + tangent if self.mu is None else at.y
-        return State(onward, Proposal(v, y, g, at.mu, step, off <= ROUNDING))
+        return onward, Proposal(v, y, g, at.mu, step, off <= ROUNDING)
 
     def _search(
         self, work: DualWork, at: Position, v: Array, g: Array, d: Array, z: Array

@@ -13,7 +13,7 @@ and the LP is tilted along the last direction, which cures much of the zigzag.
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from gramian import inputs
+from gramian import inputs, memory
 from gramian.driver import OuterMethod, Report, Start, Subproblems
 from gramian.errors import InputError
 from gramian.methods.piecewise.axes import Axes
@@ -112,6 +112,7 @@ class FeijooMeyer(OuterMethod[State]):
         compile, x = model.backend.compile, state.last.x
         segments = max(FEWEST, state.segments // 2) if state.spare else state.segments
         while True:
+            memory.require(model.backend, memory.segments(2 * segments, model.A.shape[1]))
             offsets = _offsets(segments, equal=self.literal)
             curvature, found = self._solved(model, state, offsets)
             if found is None:

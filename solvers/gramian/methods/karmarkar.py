@@ -17,9 +17,11 @@ from gramian import inputs
 from gramian.driver import Report, Start
 from gramian.methods import barrier, starting_point
 from gramian.methods.barrier import Residuals, Variables
+from gramian.methods.elimination import Tuning
 from gramian.methods.linearisation import Linearisation
 from gramian.methods.work import Work
 from gramian.model import Model
+from gramian.newton.refinement import BRIEF
 from gramian.objectives import Linear, Objective
 from gramian.objectives.box import HAIR
 from gramian_backend import Array, static, tree
@@ -34,6 +36,8 @@ class State(NamedTuple):
     """λ: the share of the first residuals and gap that is left."""
     step: Array
     longest_step: Array
+    tunings: tuple[Tuning, ...]
+    """Those of the primal and the dual block."""
 
 
 class Direction(NamedTuple):
@@ -90,11 +94,11 @@ class Karmarkar:
             else starting_point.choose(model, work, start)
         )
         one = xp.ones_like(work.scaling.weight)
-        return State(point, one, 0 * one, 0 * one)
+        return State(point, one, 0 * one, 0 * one, (Tuning.first(work),) * 2)
 
     def step(self, work: Work, state: State) -> State:
         xp, point = work.backend.xp, state.point
-        direction = _projected_gradient(work, point)
+        direction, tunings = _projected_gradient(work, state)
 
         # In the simplex, scaled so that its centre is all ones, the line is 1 + α·h.
         relative, present = _relative(work, point, direction), _coordinates(work)
@@ -110,7 +114,8 @@ class Karmarkar:
 
         length = alpha * stretch / (1 - alpha * stretch * mean)
         artificial = state.artificial * (1 + length * direction.artificial)
-        return State(point.moved(direction.change, length, length), artificial, alpha, longest)
+        point = point.moved(direction.change, length, length)
+        return State(point, artificial, alpha, longest, tunings)
 
     def _search(self, work: Work, h: Array, count: Array, longest: Array) -> Array:
         """The paper's dichotomy, which halves the way to the boundary while the potential falls.
@@ -153,16 +158,16 @@ def _relative(work: Work, point: Variables, direction: Direction) -> Array:
     return xp.concat([xp.reshape(part, (-1,)) for part in parts])
 
 
-def _projected_gradient(work: Work, point: Variables) -> Direction:
+def _projected_gradient(work: Work, state: State) -> tuple[Direction, tuple[Tuning, ...]]:
     """The steepest descent of λ that keeps to the combined system, in the simplex's metric.
 
     It lies in the span of three directions that each block gives for itself: one that removes the
     residuals, one that grows every coordinate alike, and one that lowers the gap.
     """
-    xp = work.backend.xp
+    xp, point = work.backend.xp, state.point
     c, _ = work.model.f.polynomial(work.n)
     residuals = barrier.residuals(work.model, work.bounds, point, c)
-    remove, grow, descend = _block_directions(work, point, residuals, c)
+    (remove, grow, descend), tunings = _block_directions(work, state, residuals, c)
 
     def widening(direction: Direction) -> Array:
         """How much more the gap changes than the system allows, which is in step with λ."""
@@ -178,30 +183,36 @@ def _projected_gradient(work: Work, point: Variables) -> Direction:
     # Growing everything else is shrinking the homogenising variable, hence the ones taken off.
     a, b = _relative(work, point, remove), _relative(work, point, grow) - _coordinates(work)
     aa, ab, bb = xp.sum(a * a), xp.sum(a * b), xp.sum(b * b)
-    return remove.plus(bb - ab - 1, remove).plus(aa - ab, grow)
+    return remove.plus(bb - ab - 1, remove).plus(aa - ab, grow), tunings
 
 
 def _block_directions(
-    work: Work, point: Variables, residuals: Residuals, c: Array
-) -> tuple[Direction, Direction, Direction]:
+    work: Work, state: State, residuals: Residuals, c: Array
+) -> tuple[list[Direction], tuple[Tuning, ...]]:
     """Least squares relative to w is Newton's step at z = μ/w, and relative to z at w = μ/z."""
-    xp, present, products = work.backend.xp, work.bounds.present, point.products
+    xp, present, point = work.backend.xp, work.bounds.present, state.point
+    products = point.products
     mu, sizes = work.bounds.mean(products) + HAIR, work.sizes(point.v, point.y, c, xp.mean(point.z))
     nothing = Residuals(*(xp.zeros_like(each) for each in residuals))
     primal, dual = residuals._replace(dual=nothing.dual), nothing._replace(dual=residuals.dual)
 
-    def block(at: Variables, own: Residuals, other: Residuals) -> list[Variables]:
-        factored = Linearisation.at(work, at, nothing, sizes)
+    def block(
+        at: Variables, own: Residuals, other: Residuals, tuning: Tuning
+    ) -> tuple[list[Variables], Tuning]:
+        factored = Linearisation.at(work, at, nothing, sizes, tuning)
         found = []
         for given, change in ((own, 0 * present), (nothing, mu * present), (other, -products)):
             newton = replace(factored, residuals=given)
-            found.append(newton.refined(change, newton.direction(change)))
-        return found
+            direction, tuning = newton.refined(change, newton.direction(change), BRIEF)
+            found.append(direction)
+        return found, tuning
 
-    by_primal = block(point._replace(z=present * mu / point.w), primal, dual)
-    by_dual = block(point._replace(w=xp.where(present > 0, mu / point.z, 1.0)), dual, primal)
-    remove, grow, descend = (
+    for_primal = point._replace(z=present * mu / point.w)
+    for_dual = point._replace(w=xp.where(present > 0, mu / point.z, 1.0))
+    by_primal, primal_tuning = block(for_primal, primal, dual, state.tunings[0])
+    by_dual, dual_tuning = block(for_dual, dual, primal, state.tunings[1])
+    directions = [
         Direction(Variables(p.v, d.y, p.w, d.z), 0 * mu + artificial)
         for p, d, artificial in zip(by_primal, by_dual, (-1.0, 0.0, 0.0), strict=True)
-    )
-    return remove, grow, descend
+    ]
+    return directions, (primal_tuning, dual_tuning)

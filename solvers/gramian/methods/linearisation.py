@@ -1,10 +1,11 @@
 """Newton's equations for the barrier problem, with each bound's w and z eliminated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gramian.methods.barrier import Bounds, Residuals, Variables, net
-from gramian.methods.elimination import Elimination, Move
+from gramian.methods.elimination import Elimination, Move, Tuning
 from gramian.methods.work import Sizes, Work
+from gramian.newton.refinement import THOROUGH, Effort
 from gramian.objectives.hessians import Hessian
 from gramian_backend import Array
 
@@ -24,15 +25,20 @@ class Linearisation:
         point: Variables,
         residuals: Residuals,
         sizes: Sizes,
+        tuning: Tuning,
         H: Hessian | None = None,
         damping: Array | float = 0.0,
     ) -> "Linearisation":
         stiffness = work.backend.xp.sum(point.z / point.w, axis=0) + damping
-        return cls(point, residuals, Elimination.of(work, stiffness, sizes, H))
+        return cls(point, residuals, Elimination.of(work, stiffness, sizes, tuning, H))
 
     @property
     def bounds(self) -> Bounds:
         return self.equations.work.bounds
+
+    def tilted(self, slope: Array) -> "Linearisation":
+        """The same, with `slope` added to the gradient."""
+        return replace(self, residuals=self.residuals._replace(dual=self.residuals.dual + slope))
 
     def direction(self, change: Array) -> Variables:
         """The factor's own step, which removes the residuals and changes each w·z by `change`."""
@@ -40,11 +46,15 @@ class Linearisation:
             change, self.equations.rough(self._force(change), self.residuals.primal)
         )
 
-    def refined(self, change: Array, rough: Variables) -> Variables:
-        """`direction(change)`, made as accurate as the residuals call for."""
-        dual, primal, _ = self.residuals
-        move = self.equations.refined(self._force(change), primal, Move(rough.v, rough.y), dual)
-        return self._recovered(change, move)
+    def refined(
+        self, change: Array, rough: Variables, effort: Effort = THOROUGH
+    ) -> tuple[Variables, Tuning]:
+        """`direction(change)`, made as accurate as the residuals call for; and what that taught."""
+        work, (dual, primal, _) = self.equations.work, self.residuals
+        solution = work.backend.xp.concat([rough.v[: work.n], rough.y])
+        mu = self.bounds.mean(self.point.products)
+        move = self.equations.refined(self._force(change), primal, solution, dual, mu, effort)
+        return self._recovered(change, move), move.tuning
 
     def bend(self, direction: Variables) -> Array:
         """H dx."""

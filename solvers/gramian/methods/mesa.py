@@ -13,7 +13,7 @@ its term is flat, and knots are kept on the kinks that the Lagrangian has found.
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from gramian import inputs
+from gramian import inputs, memory
 from gramian.driver import OuterMethod, Report, Start, Subproblems
 from gramian.methods.piecewise.grid import STEEPEST, Grid, first_box, size_of
 from gramian.methods.piecewise.knots import even, exchanged
@@ -94,6 +94,7 @@ class Mesa(OuterMethod[State]):
         inputs.as_flag("options: literal", self.literal)
 
     def init(self, model: Model, inner: Subproblems, start: Start | None) -> State:
+        memory.require(model.backend, memory.segments(self.segments, model.A.shape[1]))
         backend, subproblem = model.backend, Subproblem.of(model, inner, affine=self.literal)
         x, _ = feasible_point(model, inner, start)
         box = backend.compile(first_box)(model, x)

@@ -17,6 +17,7 @@ from typing import NamedTuple
 from gramian.methods import correctors
 from gramian.methods.barrier import Bounds, Variables
 from gramian.methods.correctors import Plan
+from gramian.methods.elimination import Tuning
 from gramian.methods.linearisation import Linearisation
 from gramian.methods.work import Work
 from gramian.objectives.base import Rescaled
@@ -109,9 +110,9 @@ class BallLinearisation:
     def direction(self, change: Array) -> Variables:
         return self._recovered(change, self._eliminated(change).direction(change[:, :-1]))
 
-    def refined(self, change: Array, rough: Variables) -> Variables:
-        direction = self._eliminated(change).refined(change[:, :-1], self.parted(rough)[0])
-        return self._recovered(change, direction)
+    def refined(self, change: Array, rough: Variables) -> tuple[Variables, Tuning]:
+        direction, tuning = self._eliminated(change).refined(change[:, :-1], self.parted(rough)[0])
+        return self._recovered(change, direction), tuning
 
     def _along_ball(self, change: Array, dxi: Array) -> Ball:
         xp, (g, t, z), pull = self.bounds.backend.xp, self.ball, dxi + self.misfit
@@ -121,8 +122,7 @@ class BallLinearisation:
     def _eliminated(self, change: Array) -> Linearisation:
         """The part of dg that does not depend on dx joins the dual residual."""
         rest, dg = self.rest, self._along_ball(change, 0 * self.misfit).g
-        dual = rest.residuals.dual + rest.equations.work.on_columns(self.norm.scale * dg)
-        return replace(rest, residuals=rest.residuals._replace(dual=dual))
+        return rest.tilted(rest.equations.work.on_columns(self.norm.scale * dg))
 
     def _recovered(self, change: Array, direction: Variables) -> Variables:
         dxi = self.norm.scale * direction.v[: self.rest.equations.work.n]

@@ -18,10 +18,11 @@ from gramian.driver import Report, Start
 from gramian.methods import barrier, correctors, starting_point
 from gramian.methods.barrier import Residuals, Variables
 from gramian.methods.correctors import Newton, Plan
-from gramian.methods.elimination import Elimination
+from gramian.methods.elimination import Elimination, Tuning
 from gramian.methods.line_search import Evaluated, backtrack
 from gramian.methods.linearisation import Linearisation
 from gramian.methods.norm_ball import Ball, BallLinearisation, ScaledNorm
+from gramian.methods.steering import Steering
 from gramian.methods.work import Sizes, Work
 from gramian.model import Model
 from gramian.objectives import Objective, convexity
@@ -55,6 +56,8 @@ class State(NamedTuple):
     damping: Array
     """Levenberg and Marquardt's addition to the Hessian's diagonal."""
     curves_down: Array
+    steering: Steering
+    tuning: Tuning
     ball: Ball | None = None
     """For a `Norm`, whose `at.gradient` is then the one that the ball proposes."""
 
@@ -86,15 +89,19 @@ class PrimalDual:
         return Work.of(model, start)
 
     def init(self, model: Model, work: Work, start: Start | None) -> State:
-        point = starting_point.choose(model, work, start)
+        return self.at_point(work, starting_point.choose(model, work, start))
+
+    def at_point(self, work: Work, point: Variables) -> State:
+        """The first state, for a start that has been chosen."""
         at = Evaluated(*work.model.f.evaluate(point.v[: work.n]))
-        ball, zero = None, model.backend.xp.zeros_like(at.value)
+        ball, zero = None, work.backend.xp.zeros_like(at.value)
         if norm := ScaledNorm.of(work):
             # The model is scaled, so one stands in for μ where there are no bounds.
             ball = norm.centred(point.v[: work.n], work.bounds.mean(point.products) + 1)
             at = at._replace(gradient=norm.gradient(ball))
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
-        return State(point, at, residuals, (zero, zero), zero, zero > 0, ball)
+        steering, tuning = Steering.at_start(work.bounds, point), Tuning.first(work)
+        return State(point, at, residuals, (zero, zero), zero, zero > 0, steering, tuning, ball)
 
     def step(self, work: Work, state: State) -> State:
         f, xp, point, damping = work.model.f, work.model.backend.xp, state.point, state.damping
@@ -104,16 +111,20 @@ class PrimalDual:
         if norm := ScaledNorm.of(work):
             return self._step_with_ball(work, state, sizes, norm)
         dampers = work.on_columns(damping + xp.zeros_like(x))
-        newton = Linearisation.at(work, point, state.residuals, sizes, f.hessian(x), dampers)
+        newton = Linearisation.at(
+            work, point, state.residuals, sizes, state.tuning, f.hessian(x), dampers
+        )
 
         predictor = correctors.plan(newton, -point.products, linear=linear)
         target = correctors.centring_target(newton, predictor)
         if f.degree is None:
             target = xp.maximum(target, _patient_target(newton))
+        else:
+            newton = newton.tilted(state.steering.toll(work.bounds, point, target))
         plan = correctors.corrected(newton, predictor, target, self.correctors, linear=linear)
         if f.degree is None:
             plan = _downhill(newton, plan, target)
-        direction = newton.refined(plan.change, plan.direction)
+        direction, tuning = newton.refined(plan.change, plan.direction)
 
         primal, dual = _step_lengths(newton, direction, f.degree)
         if f.degree is None:
@@ -122,27 +133,30 @@ class PrimalDual:
             kept = step / primal
             primal, dual = step, kept * dual
             damping = _next_damping(newton, damping, kept, abs(curvature) / (xp.sum(dx**2) + HAIR))
-        else:
-            at = Evaluated(*f.evaluate(x + primal * direction.v[:n]))
-        point = point.moved(direction, primal, dual)
+        point, steering = point.moved(direction, primal, dual), state.steering
+        if f.degree:
+            steering, point = steering.after(work.bounds, point, xp.maximum(primal, dual))
+            at = Evaluated(*f.evaluate(point.v[:n]))
 
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
         curves_down = (
             _curves_down(newton.equations) if f.hessian_shows_concavity else state.curves_down
         )
-        return State(point, at, residuals, (primal, dual), damping, curves_down)
+        return State(point, at, residuals, (primal, dual), damping, curves_down, steering, tuning)
 
     def _step_with_ball(self, work: Work, state: State, sizes: Sizes, norm: ScaledNorm) -> State:
         xp, point, ball = work.backend.xp, state.point, state.ball
         assert ball is not None
-        rest = Linearisation.at(work, point, state.residuals, sizes, norm.hessian(ball))
+        rest = Linearisation.at(
+            work, point, state.residuals, sizes, state.tuning, norm.hessian(ball)
+        )
         newton = BallLinearisation(norm, ball, rest, *norm.residuals(point.v[: work.n], ball))
 
         predictor = correctors.plan(newton, -newton.point.products, linear=False)
         target = correctors.centring_target(newton, predictor)
         newton = newton.corrected(predictor)
         plan = correctors.corrected(newton, predictor, target, self.correctors, linear=False)
-        direction = newton.refined(plan.change, plan.direction)
+        direction, tuning = newton.refined(plan.change, plan.direction)
 
         step = xp.minimum(*_within_bounds(newton, direction, FUNCTION_REACH))
         point, ball = newton.parted(newton.point.moved(direction, step, step))
@@ -150,7 +164,7 @@ class PrimalDual:
         at = state.at._replace(gradient=norm.gradient(ball))
         residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
         return state._replace(
-            point=point, at=at, residuals=residuals, steps=(step, step), ball=ball
+            point=point, at=at, residuals=residuals, steps=(step, step), tuning=tuning, ball=ball
         )
 
     def report(self, work: Work, state: State) -> Report:

@@ -13,7 +13,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
-from gramian import inputs
+from gramian import inputs, memory
 from gramian.driver import OuterMethod, Report, Start, Subproblems
 from gramian.errors import InputError
 from gramian.methods.mesa import Mesa
@@ -27,7 +27,7 @@ from gramian.objectives.box import EPSILON
 from gramian.subdeterminant import subdeterminant
 from gramian_backend import Array
 
-# An LP takes about 700 bytes for each segment, so this many take 3 GB.
+# An LP takes up to 900 bytes for each segment, so this many take 4 GB.
 MOST_SEGMENTS = 2**22
 # The segments of each variable that are tried first, and the factor to the next try.
 WINDOW, WINDOW_GROWTH = 16, 8
@@ -133,6 +133,7 @@ class Spla(OuterMethod[State]):
         backend, whole = model.backend, 8 * state.reach
         segments = whole if self.literal else min(whole, WINDOW)
         while True:
+            memory.require(model.backend, memory.segments(segments, model.A.shape[1]))
             offsets = backend.asarray([[k - segments // 2] for k in range(segments + 1)])
             grid, y, accuracy = backend.compile(_lattice)(model, state.x, state.y, state.s, offsets)
             found = state.subproblem.solve(replace(grid, slopes=grid.slopes + tilt), accuracy)

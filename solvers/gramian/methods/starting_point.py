@@ -10,6 +10,7 @@ from gramian.methods.barrier import Variables
 from gramian.methods.interior import LEAST_INSET, moved_inside
 from gramian.methods.work import Work
 from gramian.model import Model
+from gramian.newton import factor_from
 from gramian_backend import Array
 
 # A start that is too far inside costs an iteration or two; one too near its bounds can cost dozens.
@@ -30,6 +31,8 @@ def choose(model: Model, work: Work, start: Start | None) -> Variables:
 
     def cold() -> Variables:
         hint = box.clip(xp.zeros_like(box.low)) if model.f.degree else box.innermost()
+        if start is not None and not model.f.known_convex:
+            hint = xp.where(xp.isfinite(model.f.evaluate(hint)[0]), hint, box.inside(start.x))
         return _cold(work, work.scaling.primal(hint))
 
     if start is None:
@@ -54,7 +57,8 @@ def _cold(work: Work, hint: Array) -> Variables:
     model, bounds, xp, n = work.model, work.bounds, work.model.backend.xp, hint.shape[0]
     Ax = model.A.matvec(hint)
     s, compliance = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
-    factor = work.system.factor(model.f.hessian(hint), xp.ones_like(hint), compliance + RIDGE)
+    H, ones = model.f.hessian(hint), xp.ones_like(hint)
+    factor, _ = factor_from(work.system, work.first_rung, H, ones, compliance + RIDGE)
 
     dx, dy = factor.solve(xp.zeros_like(hint), s - Ax)
     x, s = hint + dx, s - compliance * dy

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from gramian.methods import barrier
 from gramian.methods.barrier import Variables
+from gramian.methods.elimination import Tuning
 from gramian.methods.interior import moved_inside
 from gramian.methods.linearisation import Linearisation
 from gramian.methods.work import Work
@@ -145,7 +146,7 @@ def _newton_step(work: Work, point: Variables) -> tuple[Variables, Array]:
     gradient = f.evaluate(x)[1]
     residuals = barrier.residuals(work.model, bounds, point, gradient)
     sizes = work.sizes(point.v, point.y, gradient, xp.mean(point.z))
-    newton = Linearisation.at(work, point, residuals, sizes, f.hessian(x))
+    newton = Linearisation.at(work, point, residuals, sizes, Tuning.first(work), f.hessian(x))
     direction = newton.direction(-point.products)
     primal, dual = (
         xp.minimum(OVERRUN * step, 1.0) for step in bounds.longest_steps(point, direction)

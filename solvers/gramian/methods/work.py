@@ -10,6 +10,7 @@ from gramian.driver import Start
 from gramian.methods.barrier import Bounds
 from gramian.model import Model
 from gramian.newton import NewtonSystem, choose_system
+from gramian.newton.precision import SCREENED, SINGLE
 from gramian.prepare.scaling import Scaling, scale
 from gramian_backend import Array, Backend, tree
 
@@ -53,6 +54,10 @@ class Work:
     @property
     def n(self) -> int:
         return self.model.A.shape[1]
+
+    @property
+    def first_rung(self) -> float:
+        return SINGLE if self.model.mixed_precision else SCREENED
 
     def imbalance(self, v: Array) -> Array:
         """C v."""

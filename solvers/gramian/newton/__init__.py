@@ -7,13 +7,23 @@ from gramian.model import Model
 from gramian.newton.dense import ColumnGram, HessianSchur, RowGram
 from gramian.newton.grouped import SparseGrouped
 from gramian.newton.low_rank import Woodbury
+from gramian.newton.precision import Economical, Rung, factor_from
 from gramian.newton.protocol import Factor, NewtonSystem, SelfFactoring
 from gramian.newton.refinement import Refined
 from gramian.newton.sparse import QuasiDefinite
 from gramian.objectives.hessians import Diagonal, Structure
 from gramian_backend import Backend, Matrix
 
-__all__ = ["Factor", "NewtonSystem", "Refined", "SelfFactoring", "choose_system"]
+__all__ = [
+    "Economical",
+    "Factor",
+    "NewtonSystem",
+    "Refined",
+    "Rung",
+    "SelfFactoring",
+    "choose_system",
+    "factor_from",
+]
 
 
 # From this many rows a column, the n×n Gram matrix is much cheaper than the m×m one.

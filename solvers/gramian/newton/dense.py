@@ -4,35 +4,40 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gramian.newton.cholesky import boosted_cholesky
+from gramian.newton.gram import Gram
+from gramian.newton.precision import (
+    EXACT,
+    SINGLE,
+    WORTH_SAVING,
+    Economical,
+    Rung,
+    tried_out,
+    trying,
+)
 from gramian.newton.protocol import Factor
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
 
 
 @tree
-class RowGram:
+class RowGram(Economical):
     """For a diagonal H: eliminate dx, and factor the m×m matrix A·(H + p)⁻¹·Aᵀ + q."""
 
-    A: Matrix
-    product: Array | None
-    lower: Array | None
-    backend: Backend = static()
+    gram: Gram
 
     @classmethod
     def of(cls, backend: Backend, A: Matrix) -> "RowGram":
-        m, _ = A.shape
-        return cls(A, backend.buffer(m), backend.buffer(m), backend)
+        return cls(Gram.of(backend, A))
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
         assert isinstance(H, Diagonal)
         weights = 1 / (abs(H.entries) + p)
-        gram = self.A.gram(weights, self.product)
-        schur = boosted_cholesky(self.backend, gram, q, self.lower)
-        return ColumnsEliminated(self.A, lambda r: weights * r, schur)
+        schur, rung = self.gram.factor(rung, weights, q)
+        return ColumnsEliminated(self.gram.A, lambda r: weights * r, schur), rung
 
 
 @tree
-class HessianSchur:
+class HessianSchur(Economical):
     """For a dense H: factor H + p, then the m×m Schur complement A·(H + p)⁻¹·Aᵀ + q."""
 
     A: Matrix
@@ -46,39 +51,43 @@ class HessianSchur:
         m, n = A.shape
         return cls(A, backend.buffer(n), backend.buffer(m), backend.buffer(m), backend)
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
         assert not isinstance(H, Diagonal | LowRank | Grouped)
-        backend = self.backend
-        hessian = boosted_cholesky(backend, H.dense(), p, self.hessian_lower)
+        backend, xp, out = self.backend, self.backend.xp, self.hessian_lower
+
+        def single() -> tuple[Cholesky, Array]:
+            rounded = xp.astype(H.dense(), xp.float32)
+            return tried_out(backend, rounded, p, out, lambda x: xp.sum(x * H.matvec(x)))
+
+        def exact() -> tuple[Cholesky, Rung]:
+            return boosted_cholesky(backend, H.dense(), p, out), EXACT
+
+        plain = rung is EXACT or p.shape[0] ** 3 / 3 < WORTH_SAVING
+        hessian, rung = exact() if plain else trying(backend, rung, SINGLE, single, exact)()
         whitened = backend.matrix(hessian.whiten(self.A.dense()))
-        gram = whitened.gram(backend.xp.ones_like(p), self.product)
-        return ColumnsEliminated(
-            self.A, hessian.solve, boosted_cholesky(backend, gram, q, self.lower)
-        )
+        gram = whitened.gram(xp.ones_like(p), self.product)
+        schur = boosted_cholesky(backend, gram, q, self.lower)
+        return ColumnsEliminated(self.A, hessian.solve, schur), rung
 
 
 @tree
-class ColumnGram:
+class ColumnGram(Economical):
     """For many more rows than columns: eliminate dy, and factor the n×n H + p + Aᵀ·q⁻¹·A."""
 
-    A: Matrix
-    product: Array | None
-    lower: Array | None
-    backend: Backend = static()
+    gram: Gram
+    """That of Aᵀ."""
 
     @classmethod
     def of(cls, backend: Backend, A: Matrix) -> "ColumnGram":
-        _, n = A.shape
-        return cls(A, backend.buffer(n), backend.buffer(n), backend)
+        return cls(Gram.of(backend, A.transposed()))
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
         assert not isinstance(H, LowRank | Grouped)
-        gram = self.A.transposed().gram(1 / q, self.product)
         if isinstance(H, Diagonal):
-            p = p + abs(H.entries)
+            schur, rung = self.gram.factor(rung, 1 / q, p + abs(H.entries))
         else:
-            gram += H.dense()
-        return _RowsEliminated(self.A, q, boosted_cholesky(self.backend, gram, p, self.lower))
+            schur, rung = self.gram.factor(rung, 1 / q, p, H)
+        return _RowsEliminated(self.gram.A, q, schur), rung
 
 
 @dataclass(frozen=True)
@@ -94,10 +103,10 @@ class ColumnsEliminated:
 
 @dataclass(frozen=True)
 class _RowsEliminated:
-    A: Matrix
+    transpose: Matrix
     q: Array
     schur: Cholesky
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
-        dx = self.schur.solve(r + self.A.rmatvec(t / self.q))
-        return dx, (t - self.A.matvec(dx)) / self.q
+        dx = self.schur.solve(r + self.transpose.matvec(t / self.q))
+        return dx, (t - self.transpose.rmatvec(dx)) / self.q

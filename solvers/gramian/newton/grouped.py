@@ -10,14 +10,15 @@ import numpy as np
 import scipy.sparse
 
 from gramian.model import Model
-from gramian.newton.cholesky import boosted_cholesky
-from gramian.newton.dense import ColumnsEliminated, RowGram
+from gramian.newton.dense import ColumnsEliminated
+from gramian.newton.gram import Gram
+from gramian.newton.precision import Rung
 from gramian.newton.protocol import Factor
 from gramian.newton.sparse import QuasiDefinite
 from gramian.objectives.box import HAIR
 from gramian.objectives.groups import Groups
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, Structure
-from gramian_backend import Array
+from gramian_backend import Array, Matrix
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,32 @@ class _Decoupled:
         return self.undo(r / self.curvature, self.on_groups(r) / self.group_curvature)
 
 
-def factor_with_groups(system: RowGram, H: Grouped, p: Array, q: Array) -> Factor:
-    backend, A, groups, parts = system.backend, system.A, H.groups, _Decoupled.of(H, p)
+@dataclass(frozen=True)
+class _GroupColumns:
+    """What the groups' columns add to the Gram matrix."""
+
+    columns: Matrix
+    weights: Array
+    workspace: Array | None
+
+    def dense(self) -> Array:
+        return self.columns.gram(self.weights, self.workspace)
+
+    def matvec(self, x: Array) -> Array:
+        return self.columns.matvec(self.weights * self.columns.rmatvec(x))
+
+
+def factor_with_groups(
+    gram: Gram, rung: Rung, H: Grouped, p: Array, q: Array
+) -> tuple[Factor, Rung]:
+    A, groups, parts = gram.A, H.groups, _Decoupled.of(H, p)
     if groups.count == 1:
-        columns = backend.matrix(A.matvec(parts.drift)[:, None])
+        columns = gram.backend.matrix(A.matvec(parts.drift)[:, None])
     else:
         columns = A.transposed().pooled(parts.drift, groups.numbers, groups.count).transposed()
-    gram = A.gram(1 / parts.curvature, system.product)
-    gram += columns.gram(1 / parts.group_curvature, system.lower)
-    return ColumnsEliminated(A, parts.solve, boosted_cholesky(backend, gram, q, system.lower))
+    addend = _GroupColumns(columns, 1 / parts.group_curvature, gram.lower)
+    schur, rung = gram.factor(rung, 1 / parts.curvature, q, addend)
+    return ColumnsEliminated(A, parts.solve, schur), rung
 
 
 class SparseGrouped(QuasiDefinite):

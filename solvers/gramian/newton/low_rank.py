@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 from gramian.newton.dense import RowGram
 from gramian.newton.grouped import SparseGrouped, factor_with_groups
+from gramian.newton.precision import EXACT, Economical, Rung
 from gramian.newton.protocol import Factor, NewtonSystem
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 
 @tree
-class Woodbury:
+class Woodbury(Economical):
     """Factor the system of H's diagonal, and correct for rank k with k more solves.
 
     Two of those systems can take a `Grouped` Hessian whole, at a cost that does not grow with k.
@@ -19,15 +20,16 @@ class Woodbury:
     diagonal_system: NewtonSystem
     backend: Backend = static()
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
         if isinstance(H, Grouped):
             if isinstance(self.diagonal_system, RowGram):
-                return factor_with_groups(self.diagonal_system, H, p, q)
+                return factor_with_groups(self.diagonal_system.gram, rung, H, p, q)
             if isinstance(self.diagonal_system, SparseGrouped):
-                return self.diagonal_system.factor(H, p, q)
+                return self.diagonal_system.factor(H, p, q), EXACT
             H = H.low_rank()
         assert isinstance(H, LowRank)
         backend, xp = self.backend, self.backend.xp
+        # The correction cancels, and would magnify the error of a cheap factor.
         inner = self.diagonal_system.factor(Diagonal(H.entries), p, q)
         no_rows = xp.zeros_like(q)
         responses = backend.map(lambda u: xp.concat(inner.solve(u, no_rows)), H.U.dense())
@@ -35,7 +37,7 @@ class Woodbury:
         identity = xp.eye(H.weights.shape[0], dtype=xp.float64, device=backend.device)
         capacitance = identity + H.weights[:, None] * couplings
         mixing = xp.linalg.pinv(capacitance) * H.weights
-        return _Corrected(inner, H.U, backend.matrix(mixing), backend.matrix(responses))
+        return _Corrected(inner, H.U, backend.matrix(mixing), backend.matrix(responses)), EXACT
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""Iterative refinement, accelerated by a short Krylov recurrence.
+"""Iterative refinement, accelerated by a Krylov recurrence.
 
 A boosted factor is wrong in the few directions where the system is nearly singular. Plain
-refinement crawls along those; minimising the residual over the last few corrections (Orthomin)
+refinement crawls along those; minimising the residual over all corrections so far (GCR)
 removes them one by one, and can never make the residual larger.
 """
 
@@ -13,21 +13,35 @@ from gramian.objectives.box import HAIR
 from gramian.objectives.hessians import Hessian
 from gramian_backend import Array, Backend, Matrix
 
-# Each refinement costs a solve and one read from the device.
-MOST_REFINEMENTS = 8
-# The earlier corrections to which a new one is made orthogonal.
-REMEMBERED = 3
-# A correction that leaves more than this share of the residual has met rounding error.
-STAGNATION = 0.9
+
+class Effort(NamedTuple):
+    """Each refinement costs a solve and one read from the device."""
+
+    most: int
+    least_gain: float
+    """Refinement ends when it removes less than this share of the residual's square."""
+
+
+BRIEF = Effort(8, 0.19)
+# With x or y over many orders of magnitude, the residual can rest for some steps and then fall.
+THOROUGH = Effort(24, 2e-3)
+
+
+class Refinement(NamedTuple):
+    solution: Array
+    misses: Array
+    """The error that is left in each equation, over its tolerance."""
+    count: Any
 
 
 class _Refining(NamedTuple):
     count: Any
     solution: Array
     residual: Array
-    earlier_norm: Array
-    corrections: tuple[tuple[Array, Array], ...]
-    """The last few corrections, each with its image; the images are orthonormal."""
+    improving: Any
+    corrections: Array
+    images: Array
+    """Row k is the system times correction k. The rows are orthonormal."""
 
 
 @dataclass(frozen=True)
@@ -52,37 +66,43 @@ class Refined:
         products = [self.H.matvec(dx) - self.A.rmatvec(dy), self.A.matvec(dx)]
         return self.backend.xp.concat(products) + self.diagonal * solution
 
-    def refine(self, rhs: Array, solution: Array, tolerance: Array) -> Array:
+    def refine(
+        self, rhs: Array, solution: Array, tolerance: Array, effort: Effort = BRIEF
+    ) -> Refinement:
         """Improve a solution until each equation is within its tolerance, or progress ends."""
-        xp = self.backend.xp
-
-        def norm(vector: Array) -> Array:
-            return xp.sqrt(xp.sum(vector * vector))
+        backend, xp = self.backend, self.backend.xp
 
         def unfinished(now: _Refining) -> Array:
-            improving = norm(now.residual) < STAGNATION * now.earlier_norm
-            return xp.any(abs(now.residual) > 1) & improving & (now.count < MOST_REFINEMENTS)
+            return xp.any(abs(now.residual) > 1) & now.improving & (now.count < effort.most)
 
         def improve(now: _Refining) -> _Refining:
             correction = self.rough(now.residual * tolerance)
             image = self.apply(correction) / tolerance
-            for earlier, earlier_image in now.corrections:
-                overlap = xp.sum(image * earlier_image)
-                correction, image = correction - overlap * earlier, image - overlap * earlier_image
-            length = norm(image) + HAIR
+            corrections, images = backend.matrix(now.corrections), backend.matrix(now.images)
+            overlaps = images.matvec(image)
+            correction, image = (
+                correction - corrections.rmatvec(overlaps),
+                image - images.rmatvec(overlaps),
+            )
+            length = xp.sqrt(xp.sum(image * image)) + HAIR
             correction, image = correction / length, image / length
             step = xp.sum(image * now.residual)
             return _Refining(
                 now.count + 1,
                 now.solution + step * correction,
                 now.residual - step * image,
-                norm(now.residual),
-                (*now.corrections[1:], (correction, image)),
+                step**2 > effort.least_gain * xp.sum(now.residual**2),
+                remembered(correction, now.corrections),
+                remembered(image, now.images),
             )
 
+        def remembered(newest: Array, earlier: Array) -> Array:
+            return xp.concat([newest[None, :], earlier[:-1, :] if backend.compiles else earlier])
+
         residual = (rhs - self.apply(solution)) / tolerance
-        nothing = xp.zeros_like(rhs)
-        start = _Refining(
-            0, solution, residual, 2 * norm(residual), ((nothing, nothing),) * REMEMBERED
-        )
-        return self.backend.while_loop(unfinished, improve, start).solution
+        # A compiled loop cannot let its arrays grow.
+        shape = (effort.most if backend.compiles else 0, rhs.shape[0])
+        nothing = xp.zeros(shape, dtype=xp.float64, device=backend.device)
+        start = _Refining(0, solution, residual, True, nothing, nothing)
+        end = backend.while_loop(unfinished, improve, start)
+        return Refinement(end.solution, abs(end.residual), end.count)

@@ -45,7 +45,7 @@ class Implied(NamedTuple):
         owed = self.signs * z[self.columns] / self.entries
         change = np.zeros((2, y.size))
         np.maximum.at(change, ((self.signs < 0).astype(int), self.rows), owed)
-        return np.subtract(*change)
+        return np.asarray(change[0] - change[1])
 
 
 class Merged(NamedTuple):
@@ -59,8 +59,8 @@ class Merged(NamedTuple):
 
     def hand_back(self, y: Vector, z: Vector) -> Vector:
         owed = np.where(self.signs * y[self.rows] > 0, y[self.rows], 0.0)
-        given = np.bincount(self.sources, owed / self.ratios, y.size)
-        return given - np.bincount(self.rows, owed, y.size)
+        given = _totals(self.sources, owed / self.ratios, y.size)
+        return given - _totals(self.rows, owed, y.size)
 
 
 @dataclass(frozen=True)
@@ -142,7 +142,7 @@ class _Reduction:
         return np.concat([self.low, self.high, self.row_low, self.row_high])
 
     def _by_row(self, values: Vector) -> Vector:
-        return np.bincount(self.i, values, self.m)
+        return _totals(self.i, values, self.m)
 
     def _shrink(self) -> None:
         fixed = (self.low == self.high)[self.j]
@@ -242,6 +242,10 @@ class _Reduction:
     @property
     def _row_sides(self) -> Sides:
         return self.row_low, self.row_high
+
+
+def _totals(groups: Any, values: Vector, count: int) -> Vector:
+    return np.bincount(groups, values, count).astype(np.float64, copy=False)
 
 
 def _best_in_each(groups: Any, scores: Vector, eligible: Any) -> Any:

@@ -6,10 +6,9 @@ free variable that appears nowhere, or the row 0 = 0.
 
 from gramian.model import Model
 from gramian.objectives.box import Box
+from gramian.prepare.equilibration import equilibrate
 from gramian_backend import Array, Backend, Matrix, static, tree
 
-# More passes even out the entries further, but no longer save iterations.
-PASSES = 6
 # Beyond e^±20, a number in a model is more likely rounding noise or a stand-in for infinity.
 PLAUSIBLE_LOG = 20.0
 
@@ -56,7 +55,7 @@ def scale(model: Model, near: Array | None) -> tuple[Model, Scaling]:
     row_low, row_high = model.rows.low - moved, model.rows.high - moved
 
     if near is not None:
-        rows, columns = _equilibrate(model, rows, columns)
+        rows, columns = equilibrate(backend, model.A, rows, columns)
         ends = [rows * row_low, rows * row_high, box.low / columns, box.high / columns]
         size = _typical(backend, xp.concat(ends))
         rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
@@ -72,23 +71,9 @@ def scale(model: Model, near: Array | None) -> tuple[Model, Scaling]:
         ),
         Box(backend, *(xp.where(rows == 0, 0.0, rows * end) for end in (row_low, row_high))),
         backend,
+        model.mixed_precision,
     )
     return scaled, Scaling(rows, columns, shift, weight, model.A, backend)
-
-
-def _equilibrate(model: Model, rows: Array, columns: Array) -> tuple[Array, Array]:
-    """Scales that bring the mean magnitude of the nonzeros in each row and column towards one.
-
-    Each pass is two products with |A|, so it costs little on dense, sparse or sharded data.
-    """
-    xp, magnitudes = model.backend.xp, model.A.absolute()
-    row_counts, column_counts = model.A.counts()
-    for _ in range(PASSES):
-        row_sums = rows * magnitudes.matvec(columns)
-        rows = xp.where(row_sums > 0, rows * row_counts / row_sums, rows)
-        column_sums = columns * magnitudes.rmatvec(rows)
-        columns = xp.where(column_sums > 0, columns * column_counts / column_sums, columns)
-    return rows, columns
 
 
 def _typical(backend: Backend, values: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from gramian import inputs
+from gramian import inputs, memory
 from gramian.driver import Halt, Stop
 from gramian.errors import InputError
 from gramian.result import Interrupted, Record, Status
@@ -89,10 +89,10 @@ def assign(
     limits = replace(limits, max_iter=MAX_ITER) if max_iter is None else limits
     system_optimal = inputs.as_flag("system_optimal", system_optimal)
     engine = choose_backend(backend, get_backend("numpy"), None)
-    with engine.active():
+    with memory.explained(), engine.active():
         cost = _link_cost(network, link_cost, toll_weight, distance_weight)
     # A custom cost may have imported JAX, whose 64-bit mode only a new context can switch on.
-    with engine.active():
+    with memory.explained(), engine.active():
         task = Task(network, cost, system_optimal)
         course = Course(task, limits, began, lambda record: is_true(callback and callback(record)))
         chosen, stop = _run(method, course, engine)

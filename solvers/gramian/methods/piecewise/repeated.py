@@ -8,14 +8,14 @@ on the repeated LP at the cost of the plain one, plus some work on vectors.
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from gramian.newton import Factor, NewtonSystem
+from gramian.newton import Economical, Factor, NewtonSystem, Rung, factor_from
 from gramian.objectives.box import HAIR
 from gramian.objectives.hessians import Diagonal, Hessian
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 
 @tree
-class Repeated:
+class Repeated(Economical):
     """diag(rows)·[A A … A]·diag(columns). Its vectors are arrays of shape (k, n), laid flat."""
 
     A: Matrix
@@ -58,14 +58,16 @@ class Repeated:
     def newton_system(self) -> Self:
         return self
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
         assert isinstance(H, Diagonal)
         xp, weights = self.backend.xp, 1 / self.folded(H.entries + p)
         total = xp.sum(self.columns**2 * weights, axis=0) + HAIR
         # A row whose scale is zero yields so freely that it drops out of A's own system.
         rows = xp.where(self.rows == 0, HAIR**0.25, self.rows)
-        merged = self.system.factor(Diagonal(xp.zeros_like(total)), 1 / total, q / rows**2)
-        return _Merged(self, weights, total, rows, merged)
+        merged, rung = factor_from(
+            self.system, rung, Diagonal(xp.zeros_like(total)), 1 / total, q / rows**2
+        )
+        return _Merged(self, weights, total, rows, merged), rung
 
 
 @dataclass(frozen=True)

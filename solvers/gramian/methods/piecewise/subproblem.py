@@ -4,7 +4,7 @@ Each segment is a variable between zero and its width, and the rows are measured
 centre, so the LP keeps its digits however fine the grid becomes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
 from gramian.driver import InnerMethod, Iterate, Start, Subproblems
@@ -80,7 +80,11 @@ class Subproblem:
             return idle and late and isinstance(self.method, PrimalDual)
 
         best = self.inner.solve(
-            self.method, Model(f, A, box, rows, backend), tol, Start(box.high / 2), stuck
+            self.method,
+            replace(self.model, f=f, A=A, box=box, rows=rows),
+            tol,
+            Start(box.high / 2),
+            stuck,
         ).best
         if best is None or not best.figures.residual <= LENIENCY * tol:
             return None

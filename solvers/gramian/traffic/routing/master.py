@@ -7,9 +7,7 @@ import scipy.sparse
 
 from gramian.driver import Halt, Iterate, Limits, Start, Stop, drive
 from gramian.inputs import Vector
-from gramian.methods import barrier
 from gramian.methods.barrier import Variables
-from gramian.methods.line_search import Evaluated
 from gramian.methods.primal_dual import PrimalDual, State
 from gramian.methods.work import Work
 from gramian.model import Model
@@ -48,12 +46,10 @@ class Resumed(PrimalDual):
     def init(self, model: Model, work: Work, start: Start | None) -> State:
         assert start is not None
         xp, (x, z), bounds = model.backend.xp, start, work.bounds
-        at = Evaluated(*work.model.f.evaluate(x))
-        v, y = xp.concat([x, model.rows.low]), model.A.matvec(x * (at.gradient - z))
-        point = Variables(v, y, bounds.distances(v), bounds.present * work.on_columns(z))
-        residuals = barrier.residuals(work.model, bounds, point, at.gradient)
-        zero = xp.zeros_like(at.value)
-        return State(point, at, residuals, (zero, zero), zero, zero > 0)
+        _, gradient = work.model.f.evaluate(x)
+        v, y = xp.concat([x, model.rows.low]), model.A.matvec(x * (gradient - z))
+        pulls = bounds.present * work.on_columns(z)
+        return self.at_point(work, Variables(v, y, bounds.distances(v), pulls))
 
 
 class Master:

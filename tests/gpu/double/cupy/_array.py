@@ -57,7 +57,8 @@ class ufunc:
 
     def at(self, a, indices, b=None):
         machine.launch()
-        self._function.at(values_of(a), values_of(indices), operand(b))
+        places = indices if isinstance(indices, tuple) else (indices,)
+        self._function.at(values_of(a), tuple(map(values_of, places)), operand(b))
 
 
 _ELEMENTWISE = """

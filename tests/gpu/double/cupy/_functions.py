@@ -38,6 +38,8 @@ _join = _from_numpy(lambda f, tup, *args, **kw: launched(f, [*map(values_of, tup
 @_creation
 def arange(start, stop=None, step=1, dtype=None): ...
 @_creation
+def empty(shape, dtype=float): ...
+@_creation
 def eye(N, M=None, k=0, dtype=float): ...
 @_creation
 def full(shape, fill_value, dtype=None): ...
@@ -76,6 +78,8 @@ def prod(a, axis=None, dtype=None, *, keepdims=False): ...
 @_kernel
 def round(a, decimals=0): ...
 @_kernel
+def sort(a, axis=-1): ...
+@_kernel
 def sum(a, axis=None, dtype=None, *, keepdims=False): ...
 @_kernel
 def tril(m, k=0): ...
@@ -113,6 +117,12 @@ def where(condition, x, y):
 @_public
 def take(a, indices, axis=None):
     return launched(np.take, values_of(a), values_of(indices), axis)
+
+
+@_public
+def nonzero(a):
+    machine.reads.append("mask")  # The host needs the count to allocate the result.
+    return tuple(held(each) for each in np.nonzero(values_of(a)))
 
 
 @_public

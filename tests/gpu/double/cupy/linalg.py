@@ -29,7 +29,7 @@ def cholesky(a):
 
 def _factor(matrix):
     if np.isfinite(matrix).all():
-        return lapack.dpotrf(matrix, lower=1)
+        return lapack.get_lapack_funcs("potrf", [matrix])(matrix, lower=1)
     return np.full_like(matrix, np.nan), 0
 
 

@@ -1,0 +1,80 @@
+"""Cheap factors first: a ladder from a float32 factor up to an exact one.
+
+A factor only has to be near enough for refinement, which runs in float64 on the whole system. So
+each cheap one is tried out, and the first that passes is used. Systems get harder as a solve goes
+on, so a method remembers the rung that it has reached and starts there the next time.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from gramian.newton.protocol import Factor, NewtonSystem
+from gramian.objectives.hessians import Hessian
+from gramian_backend import Array, Backend, Cholesky
+
+Rung: TypeAlias = Any
+"""One of the next three, as a number or a 0-d array."""
+SINGLE, SCREENED, EXACT = 0.0, 1.0, 2.0
+"""In float32 without the negligible columns; in float64 without them; in float64 with all."""
+
+# Below this many operations a factor is so quick that trying out a cheaper one does not pay.
+WORTH_SAVING = 2e8
+# The relative error that a cheap factor may have in the direction where it is weakest.
+TRUSTED_ERROR = 0.05
+
+
+class Economical(ABC):
+    """A Newton system that has cheap factors."""
+
+    @abstractmethod
+    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
+        """The cheapest factor from this rung up that is good enough, and its rung."""
+
+    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+        return self.factor_from(EXACT, H, p, q)[0]
+
+
+def factor_from(
+    system: NewtonSystem, rung: Rung, H: Hessian, p: Array, q: Array
+) -> tuple[Factor, Rung]:
+    """`Economical.factor_from` for any system."""
+    if isinstance(system, Economical):
+        return system.factor_from(rung, H, p, q)
+    return system.factor(H, p, q), EXACT
+
+
+Climb: TypeAlias = Callable[[], tuple[Cholesky, Rung]]
+
+
+def trying(
+    backend: Backend,
+    reached: Rung,
+    rung: float,
+    cheap: Callable[[], tuple[Cholesky, Array]],
+    otherwise: Climb,
+) -> Climb:
+    """One rung of the ladder. `cheap` gives its factor and whether that passed."""
+
+    def attempt() -> tuple[Cholesky, Rung]:
+        factor, passed = cheap()
+        return backend.cond(passed, lambda: (factor, rung), otherwise)
+
+    return lambda: backend.cond(reached <= rung, attempt, otherwise)
+
+
+def tried_out(
+    backend: Backend, matrix: Array, shift: Array, out: Array | None, form: Callable[[Array], Array]
+) -> tuple[Cholesky, Array]:
+    """Factor matrix + diag(shift), and compare it with the quadratic form that `matrix` stands for.
+
+    A solve with an irregular right-hand side brings out the weakest directions by itself.
+    """
+    xp = backend.xp
+    diagonal = xp.astype(xp.linalg.diagonal(matrix), xp.float64) + shift
+    places = xp.arange(shift.shape[0], dtype=xp.float64, device=backend.device)
+    probe = xp.sqrt(diagonal) * xp.cos(places**2)
+    factor = backend.cholesky(matrix, shift, out)
+    weakest = factor.solve(probe)
+    ratio = (form(weakest) + xp.sum(shift * weakest**2)) / xp.sum(probe * weakest)
+    return factor, factor.ok & (abs(ratio - 1) <= TRUSTED_ERROR)
