@@ -63,6 +63,10 @@ def solve(
         str, Argument(metavar="MODEL", help="An MPS, QPS or .npz file, compressed or not.")
     ],
     backend: BackendOption = None,
+    devices: Annotated[
+        int | None,
+        Option(metavar="N", help="Spread the columns over N devices. Implies --backend jax."),
+    ] = None,
     method: Annotated[str, Option(metavar="M", help="The algorithm.")] = "auto",
     objective: Annotated[
         str | None,
@@ -92,6 +96,7 @@ def solve(
     request = SolveRequest(
         model=model,
         backend=backend,
+        devices=devices,
         method=method,
         objective=objective,
         tol=tol,

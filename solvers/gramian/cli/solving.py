@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from gramian.cli.objective_file import ObjectiveFile
 from gramian.cli.preliminaries import check_apart, showing_progress, start_backend
@@ -23,6 +24,7 @@ class SolveRequest:
 
     model: str
     backend: str | None
+    devices: int | None
     method: str
     objective: str | None
     tol: float
@@ -62,7 +64,9 @@ def _read_and_solve(
 ) -> tuple[Problem, Result]:
     # The model may take long to read, so whatever can fail without it comes first.
     options = dict(map(parse_option, request.options))
-    start_backend(request.backend, progress)
+    backend = request.backend or (None if request.devices is None else "jax")
+    start_backend(backend, progress)
+    devices = None if request.devices is None else _first_devices(request.devices, backend)
     with ExitStack() as stack:
         if source:
             progress.begin(f"Loading {source.path}")
@@ -76,7 +80,8 @@ def _read_and_solve(
             return problem, solve(
                 problem,
                 request.method,
-                backend=request.backend,
+                backend=backend,
+                devices=devices,
                 tol=request.tol,
                 max_iter=request.max_iter,
                 time_limit=request.time_limit,
@@ -85,6 +90,22 @@ def _read_and_solve(
             )
         except Interrupted as interruption:
             return problem, interruption.result
+
+
+def _first_devices(count: int, backend: str | None) -> list[Any]:
+    if backend != "jax":
+        raise InputError(f"--devices needs the jax backend. Leave out --backend {backend}.")
+    if count < 1:
+        raise InputError(f"--devices is {count}. It must be at least 1.")
+    from gramian_backend.jax_import import jax
+
+    found = jax.local_devices()
+    if count > len(found):
+        remedy = "Ask for fewer."
+        if found[0].platform == "cpu":
+            remedy += f" To try it on the CPU, set JAX_NUM_CPU_DEVICES={count}."
+        raise InputError(f"--devices is {count}, but JAX finds only {len(found)}. {remedy}")
+    return list(found[:count])
 
 
 def parse_option(text: str) -> tuple[str, bool | int | float | str]:
