@@ -58,6 +58,21 @@ def test_the_papers_methods_wait_a_few_times_for_each_factor(machine, gpu, metho
     assert not in_each_iteration(known("linear", m, n), gpu, machine.uploads, method).any()
 
 
+@pytest.mark.parametrize(("m", "n"), [(6, 15), (160, 400), (450, 1100), (1500, 400)])
+def test_cupy_launches_as_many_kernels_whatever_the_size(machine, gpu, m, n):
+    """The two largest are in mixed precision."""
+    marks, case = [], known("linear", m, n)
+
+    def mark(record):
+        marks.append((machine.launches, len(machine.reads)))
+
+    with threadpool_limits(1):
+        assert_solves(case, gm.solve(case.problem, backend=gpu, callback=mark))
+    launches, waits = np.diff(marks, axis=0).mean(axis=0)
+    assert launches <= 800
+    assert waits <= 18
+
+
 @pytest.mark.parametrize("kind", BUDGETS)
 def test_data_moves_to_the_device_once(machine, gpu, kind):
     machine.shares_with_jax = True

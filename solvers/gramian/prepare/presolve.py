@@ -23,8 +23,8 @@ from gramian.problem import Problem
 MOST_ROUNDS = 40
 # A row's activity meets its bound when they differ by this share of the terms,
 ROUNDING = 16 * EPSILON
-# and contradicts it beyond this share.
-CONTRADICTION = 1e-9
+# and contradicts it beyond this share. A smaller miss may be rounding in the data, and within tol.
+CONTRADICTION = 1e-6
 # A dense array with more entries is left as it is: it seldom hides much, and a copy is dear.
 DENSE_ENTRIES = 50_000
 
