@@ -9,12 +9,19 @@ import numpy as np
 from gramian.driver import Iterate
 from gramian.outcome import Outcome
 from gramian.problem import Problem
-from gramian.result import LiveRecord, Record, Result, Status
+from gramian.result import WITHOUT_A_POINT, LiveRecord, Record, Result, Status
 from gramian_backend import Array, Backend, get_backend
 
-_HEADER = f"iter {'objective':>17} {'bound':>17} {'gap':>9} {'residual':>9} {'seconds':>8}"
+HEADER = f"{'iter':>6} {'objective':>16} {'bound':>16} {'gap':>8} {'residual':>8} {'seconds':>8}"
 # A method's own bounds on the optimum, which change places and signs with the sense.
 _MIRRORED = {"lower": "upper", "upper": "lower"}
+
+
+def table_row(record: Record) -> str:
+    return (
+        f"{record.iteration:6} {record.fun:16.8e} {record.bound:16.8e} "
+        f"{record.gap:8.1e} {record.residual:8.1e} {record.seconds:8.2f}"
+    )
 
 
 class Reporter:
@@ -48,11 +55,8 @@ class Reporter:
         record = Record(nit, self._sign * fun, self._sign * bound, gap, residual, seconds, extra)
         self._history.append(record)
         if nit == 1:
-            self._say(_HEADER)
-        self._say(
-            f"{nit:4d} {record.fun:17.9e} {record.bound:17.9e} "
-            f"{gap:9.2e} {residual:9.2e} {seconds:8.2f}"
-        )
+            self._say(HEADER)
+        self._say(table_row(record))
         return record
 
     def live(self, record: Record, now: Iterate) -> LiveRecord:
@@ -67,7 +71,7 @@ class Reporter:
             point = outcome.iterate.point
             x, y, z = point.x, point.y, point.z
             fun, bound, gap, residual = outcome.iterate.figures[:4]
-        if outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        if outcome.status in WITHOUT_A_POINT:
             fun = bound = math.inf if outcome.status is Status.INFEASIBLE else -math.inf
             gap = math.inf
         elif outcome.status is Status.NOT_CONVEX:

@@ -4,9 +4,17 @@ import enum
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
+from gramian import text
 from gramian_backend import Array
+from gramian_backend.generic import to_numpy
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# This many entries of a vector fit on a line of 100 characters.
+ENTRIES_SHOWN = 5
 
 
 class Status(enum.StrEnum):
@@ -20,6 +28,9 @@ class Status(enum.StrEnum):
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
+
+
+WITHOUT_A_POINT = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 @dataclass(frozen=True)
@@ -59,9 +70,11 @@ class LiveRecord(Record):
         return self._fetch()
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The answer to a `Problem`. Arrays are float64, in the library of the problem's A.
+
+    It shows as a short summary, in a terminal and in a notebook.
 
     Attributes
     ----------
@@ -96,17 +109,17 @@ class Result:
 
     status: Status
     message: str
-    x: Array = field(repr=False)
+    x: Array
     fun: float
-    y: Array = field(repr=False)
-    z: Array = field(repr=False)
+    y: Array
+    z: Array
     bound: float
     gap: float
     residual: float
-    certificate: Array | None = field(repr=False)
+    certificate: Array | None
     nit: int
     inner_nit: int
-    history: list[Record] = field(repr=False)
+    history: list[Record]
     method: str
     backend: str
     seconds: float
@@ -115,6 +128,42 @@ class Result:
     def success(self) -> bool:
         """Whether the status is `optimal`."""
         return self.status is Status.OPTIMAL
+
+    def plot(self, *, against: Literal["iteration", "seconds"] = "iteration") -> "Figure":
+        """Draw the gap and the residual of each iteration. It is `gramian.plot` for one result."""
+        from gramian.plotting import plot
+
+        return plot(self, against=against)
+
+    def __repr__(self) -> str:
+        return "\n".join(text.as_lines(self.status, self.message, self._facts()))
+
+    def _repr_html_(self) -> str:
+        return text.as_html(self.status, self.message, self._facts())
+
+    def _facts(self) -> dict[str, str]:
+        facts = {}
+        if self.status not in WITHOUT_A_POINT:
+            facts["fun"] = f"{self.fun:.10g}{'' if self.success else ' (not proved optimal)'}"
+            facts["x"] = _preview(self.x)
+            facts["accuracy"] = describe_accuracy(self)
+        if self.certificate is not None:
+            facts["certificate"] = _preview(self.certificate)
+        facts["work"] = text.describe_work(self.nit, self.method, self.backend, self.seconds)
+        return facts
+
+
+def describe_accuracy(result: Result) -> str:
+    return f"gap {result.gap:.1e}, residual {result.residual:.1e}"
+
+
+def _preview(vector: Array) -> str:
+    size = text.counted(vector.shape[0], "value")
+    # Under jax.distributed, fetching it would need every process to take part.
+    if not getattr(vector, "is_fully_addressable", True) and not vector.is_fully_replicated:
+        return f"{size}, spread over several processes"
+    first = ", ".join(f"{entry:.6g}" for entry in to_numpy(vector)[:ENTRIES_SHOWN])
+    return f"[{first}]" if vector.shape[0] <= ENTRIES_SHOWN else f"[{first}, ...] ({size})"
 
 
 class Interrupted(KeyboardInterrupt):

@@ -90,6 +90,10 @@ def solve(
         str | None,
         Option(metavar="FILE", help="Write names, values and multipliers, as .csv or .json."),
     ] = None,
+    plot: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Draw the gap and the residual, as .png, .svg or .pdf."),
+    ] = None,
     quiet: QuietOption = False,
 ) -> None:
     """Solve the model in a file."""
@@ -106,6 +110,7 @@ def solve(
         relax=relax,
         as_json=as_json,
         output=output,
+        plot=plot,
         quiet=quiet,
     )
     exit_with(lambda: solve_model(request))

@@ -10,8 +10,8 @@ import numpy as np
 
 from gramian.cli.figures import check_figure_path
 from gramian.cli.preliminaries import check_apart, showing_progress, start_backend
-from gramian.cli.streams import one_line, write_out
-from gramian.cli.summary import describe_work, headline
+from gramian.cli.streams import write_out
+from gramian.cli.summary import headline
 from gramian.errors import FormatError
 from gramian.formats.flows import check_flow_path, write_flows
 from gramian.formats.solutions import result_as_json
@@ -61,7 +61,7 @@ def assign_traffic(request: TrafficRequest) -> bool:
         if request.plot is not None:
             from gramian.cli.traffic_plot import draw
 
-            title = one_line(Path(request.net).name)
+            title = Path(request.net).name
             draw(request.plot, title, network, result, request.options["gap"], ends)
             written.append(request.plot)
     finally:  # A disk that has filled up must not cost the answer too.
@@ -110,11 +110,8 @@ def _summarise(
         "objective": f"{result.fun:.12g} ({kind if result.success else 'not proved optimal'})",
         "total cost": f"{result.total_cost:.10g}{mean}",
         "accuracy": f"relative gap {result.gap:.1e}",
-        "work": describe_work(result),
     }
-    if written:
-        facts["written to"] = " and ".join(written)
-    lines = [*headline(result, facts), "", *_fullest_links(network, result)]
+    lines = [*headline(result, facts, written), "", *_fullest_links(network, result)]
     if (count := network.tail.size) > LINKS_SHOWN:
         hint = "" if request.output in written else " To see them all, use --output FILE.csv."
         lines.append(f"  These are the {LINKS_SHOWN} fullest of {count:,} links.{hint}")

@@ -5,8 +5,9 @@ import sys
 import time
 
 from gramian.cli.known_problems import KnownProblem, known_problems
-from gramian.cli.streams import coloured, one_line, write_out
+from gramian.cli.streams import coloured, write_out
 from gramian.solve import solve
+from gramian.text import one_line
 from gramian_backend import BACKEND_NAMES, Backend, BackendUnavailable, get_backend
 
 # A hundred times the solves' tolerance, and far below what a faulty kernel would leave.

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from gramian.errors import InputError
 from gramian.formats.files import by_extension, check_writable, replacing
+from gramian.plotting import require_matplotlib
+from gramian.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,12 +21,16 @@ def check_figure_path(path: str) -> None:
     by_extension(path, "picture", FORMATS)
     check_writable(path)
     try:
-        import matplotlib.figure  # noqa: F401
+        require_matplotlib()
     except ImportError as error:
-        raise InputError(
-            f"--plot needs Matplotlib, which did not import ({error}). Run pip install matplotlib, "
-            "or install Gramian's plot extra."
-        ) from None
+        raise InputError(f"--plot: {error}") from None
+
+
+def draw_convergence(path: str, title: str, result: Result, tol: float) -> None:
+    from gramian.plotting import convergence
+
+    with drawing(path, convergence.INCHES) as figure:
+        convergence.draw(figure, [(title, result)], tol=tol)
 
 
 @contextmanager

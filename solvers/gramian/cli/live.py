@@ -10,9 +10,10 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from gramian.cli.progress import HEADER, Progress, table_row
-from gramian.cli.streams import one_line
+from gramian.cli.progress import Progress
+from gramian.reporter import HEADER, table_row
 from gramian.result import Record
+from gramian.text import one_line
 
 # Enough to see a trend, and few enough for a small window.
 ROWS_SHOWN = 8

@@ -1,16 +1,9 @@
 """What a solve tells of its progress, and the plain log that it leaves off a terminal."""
 
-from gramian.cli.streams import one_line, write_err
+from gramian.cli.streams import write_err
+from gramian.reporter import HEADER, table_row
 from gramian.result import Record
-
-HEADER = f"{'iter':>6} {'objective':>16} {'bound':>16} {'gap':>8} {'residual':>8} {'seconds':>8}"
-
-
-def table_row(record: Record) -> str:
-    return (
-        f"{record.iteration:6} {record.fun:16.8e} {record.bound:16.8e} "
-        f"{record.gap:8.1e} {record.residual:8.1e} {record.seconds:8.2f}"
-    )
+from gramian.text import one_line
 
 
 class Progress:

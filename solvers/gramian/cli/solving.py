@@ -2,8 +2,10 @@
 
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+from gramian.cli.figures import check_figure_path, draw_convergence
 from gramian.cli.objective_file import ObjectiveFile
 from gramian.cli.preliminaries import check_apart, showing_progress, start_backend
 from gramian.cli.progress import Progress
@@ -34,27 +36,32 @@ class SolveRequest:
     relax: bool
     as_json: bool
     output: str | None
+    plot: str | None
     quiet: bool
 
 
 def solve_model(request: SolveRequest) -> bool:
-    """Solve, save and report. Returns whether the answer is optimal."""
+    """Solve, save, draw and report. Returns whether the answer is optimal."""
     source = None if request.objective is None else ObjectiveFile.parse(request.objective)
-    if request.output is not None:
-        check_apart(request.output, model=request.model, objective=source.path if source else None)
-        check_solution_path(request.output)
+    for path, check in ((request.output, check_solution_path), (request.plot, check_figure_path)):
+        if path is not None:
+            check_apart(path, model=request.model, objective=source.path if source else None)
+            check(path)
     with stdout_to_stderr(), showing_progress(request.quiet) as progress:
         problem, result = _read_and_solve(request, source, progress)
-    saved_to = None
+    written = []
     try:
         if request.output is not None:
             write_solution(problem, result, request.output)
-            saved_to = request.output
+            written.append(request.output)
+        if request.plot is not None:
+            draw_convergence(request.plot, Path(request.model).name, result, request.tol)
+            written.append(request.plot)
     finally:  # A disk that has filled up must not cost the answer too.
         write_out(
             result_as_json(result)
             if request.as_json
-            else summarise(request.model, problem, result, saved_to)
+            else summarise(request.model, problem, result, written, request.output in written)
         )
     return result.success
 

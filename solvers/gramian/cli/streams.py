@@ -11,6 +11,7 @@ from typing import TextIO
 import typer
 
 from gramian.errors import InputError
+from gramian.text import escaped, one_line
 
 STDOUT, STDERR = 1, 2
 # The signs in Gramian's messages, for a stream that cannot encode them.
@@ -31,17 +32,7 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
     signs = error.object[error.start : error.end]
-    return "".join(ASCII_SIGNS.get(sign) or _escaped(sign) for sign in signs), error.end
-
-
-def _escaped(character: str) -> str:
-    return character.encode("unicode_escape").decode()
-
-
-def one_line(text: str) -> str:
-    """The text on one line, with whatever a terminal would act on spelled out."""
-    line = " ".join(filter(None, (part.strip() for part in text.split("\n"))))
-    return "".join(each if each.isprintable() else _escaped(each) for each in line)
+    return "".join(ASCII_SIGNS.get(sign) or escaped(sign) for sign in signs), error.end
 
 
 def is_terminal(stream: TextIO) -> bool:

@@ -6,9 +6,10 @@ import numpy as np
 import scipy.sparse
 from rich.cells import cell_len
 
-from gramian.cli.streams import coloured, one_line
+from gramian.cli.streams import coloured
 from gramian.problem import Problem
-from gramian.result import Result, Status
+from gramian.result import WITHOUT_A_POINT, Result, describe_accuracy
+from gramian.text import as_lines, counted, describe_work, one_line
 
 if TYPE_CHECKING:
     from gramian.traffic import Assignment
@@ -18,10 +19,10 @@ VALUES_SHOWN = 12
 # An interior point never reaches a bound. A variable is shown on one if it is nearer than this
 # share of the largest value, and also nearer than its multiplier is to zero.
 ON_BOUND = 1e-6
-WITHOUT_A_POINT = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
-def summarise(model: str, problem: Problem, result: Result, saved_to: str | None) -> str:
+def summarise(model: str, problem: Problem, result: Result, written: list[str], saved: bool) -> str:
+    """`written` are the files that were made, and `saved` says whether one holds the values."""
     has_point = result.status not in WITHOUT_A_POINT
     facts = {"model": describe_model(model, problem)}
     if has_point:
@@ -29,43 +30,33 @@ def summarise(model: str, problem: Problem, result: Result, saved_to: str | None
         facts["objective"] = (
             f"{result.fun:.10g} ({sense if result.success else 'not proved optimal'})"
         )
-        facts["accuracy"] = f"gap {result.gap:.1e}, residual {result.residual:.1e}"
-    facts["work"] = describe_work(result)
-    if saved_to is not None:
-        facts["written to"] = saved_to
-
-    lines = headline(result, facts)
+        facts["accuracy"] = describe_accuracy(result)
+    lines = headline(result, facts, written)
     if has_point:
         lines += ["", *_values(problem, result)]
         if problem.n > VALUES_SHOWN:
-            hint = "" if saved_to else " To see them all, use --output FILE.csv."
+            hint = "" if saved else " To see them all, use --output FILE.csv."
             lines.append(f"  These are the {VALUES_SHOWN} largest of {problem.n:,} values.{hint}")
     return "\n".join(lines) + "\n"
 
 
-def headline(result: "Result | Assignment", facts: dict[str, str]) -> list[str]:
-    """The status with its message, and below them the facts."""
+def headline(result: "Result | Assignment", facts: dict[str, str], written: list[str]) -> list[str]:
+    """The status with its message, and below them the facts, the work and the files."""
+    facts = {
+        **facts,
+        "work": describe_work(result.nit, result.method, result.backend, result.seconds),
+    }
+    if written:
+        facts["written to"] = " and ".join(written)
     status = coloured(result.status, "green" if result.success else "yellow")
-    lines = [f"{status}: {one_line(result.message)}", ""]
-    return lines + [f"  {label:<12}{one_line(fact)}" for label, fact in facts.items()]
-
-
-def describe_work(result: "Result | Assignment") -> str:
-    return (
-        f"{_counted(result.nit, 'iteration')} of {result.method} on {result.backend}, "
-        f"{result.seconds:.2f} s"
-    )
+    return as_lines(status, result.message, facts)
 
 
 def describe_model(model: str, problem: Problem) -> str:
     A = problem.A
     nonzeros = A.nnz if scipy.sparse.issparse(A) else int(np.count_nonzero(A))
     sizes = {"row": problem.m, "column": problem.n, "nonzero": nonzeros}
-    return f"{model} ({', '.join(_counted(count, noun) for noun, count in sizes.items())})"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{model} ({', '.join(counted(count, noun) for noun, count in sizes.items())})"
 
 
 def _values(problem: Problem, result: Result) -> list[str]:

@@ -4,11 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.ticker import MaxNLocator
 
 from gramian.cli.figures import drawing
 from gramian.inputs import Vector
-from gramian.objectives.box import EPSILON
+from gramian.plotting.convergence import draw_panel, set_heading
 from gramian.traffic import Assignment, Network
 
 GAP_ALONE, WITH_MAP = (6.4, 4.2), (12.0, 6.4)
@@ -31,25 +30,14 @@ def draw(
 ) -> None:
     """`ends` has the x and y of each link's two nodes, with NaN where they are unknown."""
     with drawing(path, GAP_ALONE if ends is None else WITH_MAP) as figure:
-        figure.suptitle(f"{title}: {result.status}, gap {result.gap:.1e}", parse_math=False)
+        set_heading(figure, f"{title}: {result.status} by {result.method}, gap {result.gap:.1e}")
         if ends is None:
-            _draw_gap(figure.subplots(), result, goal)
+            draw_panel(figure.subplots(), [result], "gap", tol=goal)
         else:
             left, right = figure.subplots(1, 2, width_ratios=(2, 3))
             left.set_box_aspect(0.8)
-            _draw_gap(left, result, goal)
+            draw_panel(left, [result], "gap", tol=goal)
             _draw_map(right, network, result, ends)
-
-
-def _draw_gap(axes: Axes, result: Assignment, goal: float) -> None:
-    gaps = {record.iteration: record.gap for record in result.history} or {0: result.gap}
-    axes.semilogy(list(gaps), np.maximum(list(gaps.values()), EPSILON), "o-", markersize=3)
-    axes.axhline(goal, color="grey", linestyle="--", linewidth=1, label="asked for")
-    axes.set(xlabel=f"iteration of {result.method}", ylabel="relative gap")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.3)
-    axes.legend(frameon=False)
 
 
 def _draw_map(axes: Axes, network: Network, result: Assignment, ends: Vector) -> None:
