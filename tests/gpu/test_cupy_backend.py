@@ -35,6 +35,22 @@ def test_products_are_right_and_copy_nothing_in_any_layout(cupy, machine, gpu, l
 
 
 @pytest.mark.parametrize("layout", ["C", "Fortran"])
+def test_a_float32_factor_of_some_columns_and_some_entries(cupy, machine, gpu, layout):
+    rng = np.random.default_rng(0)
+    A, weights, among = rng.normal(size=(3, 9)), rng.uniform(1, 2, 9), np.array([0, 2, 3, 7, 8])
+    matrix, places = gpu.matrix(LAYOUTS[layout](cupy, A)), cupy.asarray(np.array([1, 1]))
+    gram = matrix.gram(gpu.asarray(weights), gpu.buffer(3), cupy.asarray(among), single=True)
+    gram = gpu.add_at(gram, places, places, cupy.ones(2, dtype=np.float32))
+    assert gram.dtype == np.float32
+
+    whole = (A * weights)[:, among] @ A[:, among].T + np.diag([1, 3, 1])
+    solved = gpu.cholesky(gram, cupy.ones(3), gpu.buffer(3)).solve(cupy.ones(3)).get()
+    assert solved.dtype == np.float64
+    assert 1e-10 < abs(whole @ solved - 1).max() < 1e-5
+    assert machine.hidden_copies == 0
+
+
+@pytest.mark.parametrize("layout", ["C", "Fortran"])
 def test_a_contiguous_matrix_on_the_device_is_used_as_it_is(cupy, gpu, layout):
     A = LAYOUTS[layout](cupy, np.ones((3, 4)))
     assert gpu.matrix(A).data is A

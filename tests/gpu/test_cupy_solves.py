@@ -70,7 +70,7 @@ def test_sparse_data_and_no_rows(kind, m, density):
 
 def test_sparse_data_beyond_the_limit_is_refused_before_it_is_moved(machine):
     problem = gm.Problem(np.ones(20_000), scipy.sparse.eye_array(20_000), np.ones(20_000))
-    with pytest.raises(gm.InputError, match=r"limit is 2 GiB\. Use the numpy backend"):
+    with pytest.raises(gm.InputError, match=r"limit is 2\.0 GiB\. Use the numpy backend"):
         gm.solve(problem, backend="cupy")
     assert machine.uploads == []
 
