@@ -17,17 +17,17 @@ CHUNK_ENTRIES = 2**22
 
 def value_and_gradient(function: Callable[[Array], Array], size: int) -> Traced:
     """x → the sum of the function's values, and its gradient."""
-    _check_indices(function, size)
+    check_indices(function, size)
     return trace(jax.value_and_grad(_total(function)), size)
 
 
 def values(function: Callable[[Array], Array], size: int) -> Traced:
     """x → the function's values as a vector, with no derivative taken."""
-    _check_indices(function, size)
+    check_indices(function, size)
     return trace(lambda x: jnp.asarray(function(x), dtype=x.dtype).reshape(-1), size)
 
 
-def _check_indices(function: Callable[[Array], Array], size: int) -> None:
+def check_indices(function: Callable[[Array], Array], size: int) -> None:
     """JAX clamps an index past the end, and so would solve another problem. NumPy raises."""
     try:
         with jax.enable_x64(True):
@@ -40,16 +40,17 @@ def _check_indices(function: Callable[[Array], Array], size: int) -> None:
 
 def hessian(function: Callable[[Array], Array], size: int) -> Traced:
     """x → the dense Hessian of the sum of the function's values."""
+    return trace(lambda x: jacobian(jax.grad(_total(function)), x), size, warn=False)
 
-    def rows(x: Array) -> Array:
-        _, product = jax.linearize(jax.grad(_total(function)), x)
 
-        def row(j: Array) -> Array:
-            return product(jax.nn.one_hot(j, size, dtype=x.dtype))
+def jacobian(gradient: Callable[[Array], Array], x: Array) -> Array:
+    """The derivative of a gradient at x."""
+    size, (_, product) = x.shape[0], jax.linearize(gradient, x)
 
-        return jax.lax.map(row, jnp.arange(size), batch_size=min(size, HESSIAN_BATCH))
+    def row(j: Array) -> Array:
+        return product(jax.nn.one_hot(j, size, dtype=x.dtype))
 
-    return trace(rows, size, warn=False)
+    return jax.lax.map(row, jnp.arange(size), batch_size=min(size, HESSIAN_BATCH))
 
 
 def hessian_diagonal(terms: Callable[[Array], Array], size: int) -> Traced:

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gramian_backend.jax_import import jax
+from gramian_backend.jax_import import jax, jnp
 from gramian_backend.protocol import Array
 from gramian_backend.trees import static, tree
 
@@ -79,16 +79,37 @@ def trace(function: Callable[[Array], Any], size: int, *, warn: bool = True) -> 
     """
     with jax.enable_x64(True):
         evaluate, constants = _trace_clear_of_caches(function, size)
-        text = jax.jit(evaluate, keep_unused=True).lower(constants, _vector(size)).as_text()
+        text = _lowered(evaluate, constants, size)
     if warn and _LOW_PRECISION.search(text):
         warnings.warn(
             "The objective holds float32 values, which are exact to 7 digits only. Build its "
             "constants in float64: with NumPy, or with jax.numpy under jax.enable_x64(True).",
             stacklevel=2,
         )
+    return Traced(_program(text, evaluate), constants)
+
+
+def capture(function: Callable[[Array], Any], size: int) -> Traced:
+    """`trace` within the caller's own 64-bit trace, whose caches are left alone.
+
+    The tracers that the function closes over are among the constants, so they have derivatives.
+    """
+    closed, evaluate = _staged(function, size)
+    constants = tuple(map(jnp.asarray, closed.consts))
+    # The lowered text lacks what matters to derivatives alone, such as a `stop_gradient`.
+    text = _lowered(evaluate, constants, size) + str(closed.jaxpr)
+    return Traced(_program(text, evaluate), constants)
+
+
+def _lowered(evaluate: Callable[[Any, Array], Any], constants: tuple[Array, ...], size: int) -> str:
+    shapes = jax.eval_shape(lambda: constants)
+    return str(jax.jit(evaluate, keep_unused=True).lower(shapes, _vector(size)).as_text())
+
+
+def _program(text: str, evaluate: Callable[[Any, Array], Any]) -> Program:
     # The text does not say which Python function a callback runs.
     fingerprint = object() if "callback" in text else hashlib.sha256(text.encode()).digest()
-    return Traced(_first_seen(Program(fingerprint, evaluate)), constants)
+    return _first_seen(Program(fingerprint, evaluate))
 
 
 class _Trace(NamedTuple):
@@ -116,7 +137,8 @@ def _trace_clear_of_caches(
     return found.evaluate, found.constants
 
 
-def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
+def _staged(function: Callable[[Array], Any], size: int) -> tuple[Any, Callable[[Any, Array], Any]]:
+    """The function's jaxpr, and the same as a function of its constants and x."""
     with _TRACE_NUMBER(next(_traces)):
         closed, shapes = jax.make_jaxpr(lambda x: function(x), return_shape=True)(_vector(size))
     jaxpr, structure = closed.jaxpr, jax.tree.structure(shapes)
@@ -124,7 +146,12 @@ def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
     def evaluate(constants: Any, x: Array) -> Any:
         return jax.tree.unflatten(structure, jax.core.eval_jaxpr(jaxpr, constants, x))
 
-    hidden = list(_nested_constants(jaxpr))
+    return closed, evaluate
+
+
+def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
+    closed, evaluate = _staged(function, size)
+    hidden = list(_nested_constants(closed.jaxpr))
     views = [
         weakref.ref(each) for each in (*closed.consts, *hidden) if isinstance(each, np.ndarray)
     ]

@@ -1,12 +1,18 @@
-"""Checking what the user passes in. Every error names the argument and the entry."""
+"""Checking what the user passes in. Every error names the argument and the entry.
+
+A JAX tracer has a shape but no entries yet. It passes through with its shape checked, and
+`gramian.jax` judges its entries on the device.
+"""
 
 import json
 import math
 import numbers
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sized
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import scipy.sparse
@@ -43,9 +49,40 @@ def quoted(name: str) -> str:
     return json.dumps(name, ensure_ascii=not name.isprintable())
 
 
+def is_traced(*values: Any) -> bool:
+    """Whether there is a JAX tracer among the values, or in their lists and tuples."""
+    jax = sys.modules.get("jax")
+    if jax is None:
+        return False
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def require_known(name: str, value: Any) -> None:
+    if is_traced(value):
+        raise InputError(
+            f"{name} is a JAX tracer, but it shapes the program. Pass a Python or NumPy value, "
+            "from outside the traced function or as a static argument."
+        )
+
+
+def eagerly() -> AbstractContextManager[object]:
+    """A context in which an array that has entries can be read, even in the midst of a trace."""
+    jax = sys.modules.get("jax")
+    return nullcontext() if jax is None else jax.ensure_compile_time_eval()
+
+
+def _traced_floats(value: Any) -> Any:
+    array = sys.modules["jax"].numpy.asarray(value)
+    if array.dtype.kind == "c":
+        raise TypeError(f"its entries have the type {array.dtype}")
+    return array.astype(float)
+
+
 def as_floats(name: str, value: Any) -> Vector:
     """A float64 copy on the host, of any shape."""
     try:
+        if is_traced(value):
+            return cast(Vector, _traced_floats(value))
         array = value.toarray() if scipy.sparse.issparse(value) else to_numpy(value)
         if array.dtype.kind in "cSUMm":
             raise TypeError(f"its entries have the type {array.dtype}")
@@ -56,6 +93,8 @@ def as_floats(name: str, value: Any) -> Vector:
 
 def as_scalar(name: str, value: Any) -> float:
     array = as_floats(name, value)
+    if array.size == 1 and is_traced(array):
+        return cast(float, array.reshape(()))
     if array.size != 1 or not np.isfinite(array).all():
         raise InputError(f"{name}: expected one finite number, got {value!r}.")
     return float(array.item())
@@ -87,16 +126,19 @@ def as_count(name: str, value: Any, least: int) -> int:
 
 def as_vector(name: str, value: Any, axis: Axis | None = None) -> Vector:
     """A vector of finite numbers. With an `axis` it has that length, and a scalar is repeated."""
-    vector = _shaped(name, as_floats(name, value), axis)
+    vector = shaped(name, as_floats(name, value), axis)
+    if is_traced(vector):
+        return vector
     _refuse(
         ~np.isfinite(vector), axis, lambda j: f"{name}[{j}] is {vector[j]}", "It must be finite."
     )
     return vector
 
 
-def _shaped(name: str, array: Vector, axis: Axis | None) -> Vector:
+def shaped(name: str, array: Vector, axis: Axis | None) -> Vector:
+    """The array as a vector, whatever its entries."""
     if array.ndim == 0 and axis is not None:
-        return np.full(axis.size, array)
+        return array.repeat(axis.size)
     if array.ndim == 2 and 1 in array.shape:
         array = array.ravel()
     if array.ndim != 1:
@@ -119,23 +161,31 @@ def as_matrix(name: str, value: Any) -> Any:
     """A finite matrix. An array stays where it is, uncopied; sparse data becomes a CSR copy."""
     if scipy.sparse.issparse(value):
         return _as_sparse(name, value)
-    if isinstance(value, np.ndarray) or not hasattr(value, "__dlpack__"):
+    traced = is_traced(value)
+    if traced or isinstance(value, np.ndarray) or not hasattr(value, "__dlpack__"):
         plain = type(value) is np.ndarray and value.dtype == np.float64
         value = value if plain else as_floats(name, value)
-    _require_two_axes(name, value)
+    require_two_axes(name, value)
+    if traced:
+        return value
     home = backend_of(value)
-    with home.active():
+    with home.active(), eagerly():
         if home.xp.isdtype(value.dtype, "complex floating"):
             raise InputError(f"{name}: expected real numbers, but its type is {value.dtype}.")
-        if not home.xp.all(home.xp.isfinite(home.asarray(value))):
-            entries = to_numpy(value)
-            i, j = np.argwhere(~np.isfinite(entries))[0]
-            raise InputError(f"{name}[{i}, {j}] is {entries[i, j]}. It must be finite.")
+        xp, entries = home.xp, home.asarray(value)
+        if not xp.all(xp.isfinite(entries)):
+            # Reductions alone, since no device or process may be able to hold the whole matrix.
+            bad = ~xp.isfinite(entries)
+            i = int(to_numpy(xp.any(bad, axis=1)).argmax())
+            bad &= home.asarray(np.arange(value.shape[0]))[:, None] == i
+            j = int(to_numpy(xp.any(bad, axis=0)).argmax())
+            entry = to_numpy(xp.sum(xp.where(bad, entries, 0.0), axis=0))[j]
+            raise InputError(f"{name}[{i}, {j}] is {entry}. It must be finite.")
     return value
 
 
 def _as_sparse(name: str, value: Any) -> Any:
-    _require_two_axes(name, value)
+    require_two_axes(name, value)
     if value.dtype.kind == "c":
         raise InputError(f"{name}: expected real numbers, but its type is {value.dtype}.")
     matrix = scipy.sparse.csr_array(value.astype(np.float64, copy=True))
@@ -150,7 +200,7 @@ def _as_sparse(name: str, value: Any) -> Any:
     return matrix
 
 
-def _require_two_axes(name: str, value: Any) -> None:
+def require_two_axes(name: str, value: Any) -> None:
     if value.ndim != 2:
         raise InputError(
             f"{name}: expected a matrix, got shape {tuple(value.shape)}. Write one row as [[...]]."
@@ -206,12 +256,14 @@ def _side(name: str, value: Any, missing: float) -> Vector:
     if isinstance(value, list | tuple):
         value = [missing if entry is None else entry for entry in value]
     side = as_floats(name, missing if value is None else value)
-    return np.where(abs(side) >= INFINITE_FROM, np.copysign(math.inf, side), side)
+    xp: Any = side.__array_namespace__()
+    endless = xp.where(side > 0, math.inf, -math.inf)
+    return cast(Vector, xp.where(abs(side) >= INFINITE_FROM, endless, side))
 
 
 def as_bounds(name: str, sides: tuple[Vector, Vector], axis: Axis) -> tuple[Vector, Vector]:
     """The sides from `split_bounds` at full length, each interval holding some real number."""
-    low, high = _shaped(f"{name}: low", sides[0], axis), _shaped(f"{name}: high", sides[1], axis)
+    low, high = shaped(f"{name}: low", sides[0], axis), shaped(f"{name}: high", sides[1], axis)
     remedy = "Pass a number, or None for no bound."
     _refuse(
         np.isnan(low) | np.isposinf(low), axis, lambda j: f"{name}: low[{j}] is {low[j]}", remedy

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from gramian import inputs
+from gramian import inputs, memory
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.objectives import Objective, as_objective
 from gramian_backend import backend_of
+
+# Each row and column has two bounds, and checking them takes room for one more.
+BOUND_COPIES = 3
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -80,10 +83,16 @@ class Problem:
         column_names: Iterable[object] | None = None,
     ) -> None:
         given, objective = objective, as_objective(objective)
-        _check_rows_are_stated(A, b, row_bounds)
+        if inputs.is_traced(A, b, row_bounds, bounds, *objective.arrays.values()):
+            raise InputError(
+                "The problem holds JAX tracers, and gm.solve needs their values. Under jax.jit, "
+                "vmap or grad, call gramian.jax.solve(objective, A, b) instead."
+            )
+        check_rows_are_stated(A, b, row_bounds)
         A = None if A is None else inputs.as_matrix("A", A)
         sides = inputs.split_bounds("bounds", bounds)
-        n = _count_variables(n, A, objective, sides)
+        n = count_variables(n, A, objective, sides)
+        memory.require(None, _stated(0 if A is None else A.shape[0], n))
         A = _no_rows(n, getattr(objective, "P", given)) if A is None else A
 
         rows, columns = Axis("row", A.shape[0]), Axis("column", n)
@@ -122,6 +131,11 @@ class Problem:
         return f"<Problem: {sense} {kind}, {self.m} rows, {self.n} columns>"
 
 
+def _stated(m: int, n: int) -> memory.Need:
+    size = float(BOUND_COPIES * memory.FLOAT) * (m + n)
+    return memory.Need(size, f"the bounds of its {m:,} rows and {n:,} columns")
+
+
 def _no_rows(n: int, beside: Any) -> Any:
     """An empty A in the library of the objective's array: the backend and results follow A."""
     home = backend_of(beside)
@@ -129,7 +143,7 @@ def _no_rows(n: int, beside: Any) -> Any:
         return home.asarray(np.zeros((0, n)))
 
 
-def _check_rows_are_stated(A: Any, b: Any, row_bounds: Any) -> None:
+def check_rows_are_stated(A: Any, b: Any, row_bounds: Any) -> None:
     if b is not None and row_bounds is not None:
         raise InputError("b and row_bounds are both given. Give one; low = high is an equality.")
     if A is not None and b is None and row_bounds is None:
@@ -138,7 +152,7 @@ def _check_rows_are_stated(A: Any, b: Any, row_bounds: Any) -> None:
         raise InputError(f"{'row_bounds' if b is None else 'b'} is given, but A is not.")
 
 
-def _count_variables(n: Any, A: Any, objective: Objective, sides: tuple[Vector, Vector]) -> int:
+def count_variables(n: Any, A: Any, objective: Objective, sides: tuple[Vector, Vector]) -> int:
     claims: list[tuple[int, str]] = []
     if n is not None:
         claims.append((inputs.as_count("n", n, least=1), f"n is {n}"))

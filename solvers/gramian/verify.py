@@ -5,7 +5,7 @@ reduced costs, the dual bound and the residual are computed here, so they owe no
 method's scaling or to its own idea of convergence. All of it is array-API code that can be traced.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from gramian.model import Model
@@ -88,7 +88,7 @@ def measure(
     """
     backend, xp, box, rows = model.backend, model.backend.xp, model.box, model.rows
     x = box.clip(x) if model.f.degree else box.inside(x)
-    y = xp.where(xp.isfinite(rows.lowest(y)), y, 0.0)
+    y = _signed(model, y)
     fun, gradient = model.f.evaluate(x)
     unit = xp.maximum(abs(fun), 1.0)
 
@@ -101,7 +101,7 @@ def measure(
     z = slope - prices
     nearest = rows.clip(Ax)
     row_terms = model.A.absolute().matvec(abs(x))
-    residual = largest(backend, abs(Ax - nearest) / (1 + row_terms))
+    residual = _residual(model, Ax, row_terms)
     violation = largest(backend, abs(Ax - nearest) / (1 + abs(nearest)))
     row_drop = y * (Ax - rows.lowest(y))
     terms = xp.where(box.fixed, 0.0, model.f.gradient_terms(x, gradient))
@@ -129,6 +129,15 @@ def measure(
         excess += VALUE_ROUNDING * xp.sum(terms * abs(x))
     figures = Figures(fun, fun - excess, abs(excess) / unit, residual, error, violation)
     return Point(x, y, z if tangent is None else subgradient - prices), figures
+
+
+def residual_at(model: Model, x: Array) -> Array:
+    """The residual alone, of an x within its bounds."""
+    return _residual(model, model.A.matvec(x), model.A.absolute().matvec(abs(x)))
+
+
+def _residual(model: Model, Ax: Array, row_terms: Array) -> Array:
+    return largest(model.backend, abs(Ax - model.rows.clip(Ax)) / (1 + row_terms))
 
 
 def _mixed_tangent(model: Model, touch: Mixture, x: Array, fun: Array, gradient: Array) -> Tangent:
@@ -214,29 +223,51 @@ def largest(backend: Backend, magnitudes: Array) -> Array:
 
 def farkas_certificate(model: Model, y: Array) -> Array | None:
     """y, tidied, if yᵀAx < yᵀr for every x in the bounds and r in the row bounds; else None."""
-    xp, box, rows = model.backend.xp, model.box, model.rows
-    for candidate in _tidied(model, xp.where(xp.isfinite(rows.lowest(y)), y, 0.0)):
-        slope = model.A.rmatvec(candidate)
-        highest = box.lowest(-slope)
-        nil = abs(slope) <= CANCELLATION * model.A.absolute().rmatvec(abs(candidate))
-        most = xp.where(nil, 0.0, slope * highest)
-        terms = xp.concat([candidate * rows.lowest(candidate), -most])
-        if xp.sum(terms) > MARGIN * (1 + xp.sum(abs(terms))):
-            return candidate
-    return None
+    candidates = (_tidied(model, _signed(model, y), cut) for cut in NEGLIGIBLE)
+    return next((each for each in candidates if _contradicts(model, each)), None)
 
 
 def ray_certificate(model: Model, direction: Array) -> Array | None:
     """The direction, tidied, if it stays feasible and f falls along it without end; else None."""
     if not (model.f.degree or model.f.sublinear):
         return None
-    xp, cone = model.backend.xp, model.rows.recession()
-    for d in _tidied(model, model.box.recession().clip(direction)):
-        Ad = model.A.matvec(d)
-        feasible = abs(Ad - cone.clip(Ad)) <= CANCELLATION * model.A.absolute().matvec(abs(d))
-        if xp.all(feasible) & _falls_without_end(model.f, d):
-            return d
-    return None
+    candidates = (_tidied(model, model.box.recession().clip(direction), cut) for cut in NEGLIGIBLE)
+    return next((each for each in candidates if _is_ray(model, each)), None)
+
+
+def proves_conflict(model: Model, y: Array) -> Array:
+    """Whether `farkas_certificate` accepts y, with no read from the device."""
+    return _at_any_cut(_contradicts, model, _signed(model, y))
+
+
+def proves_ray(model: Model, direction: Array) -> Array:
+    """The same for `ray_certificate`, where f is polynomial or sublinear."""
+    return _at_any_cut(_is_ray, model, model.box.recession().clip(direction))
+
+
+def _at_any_cut(test: Callable[[Model, Array], Array], model: Model, vector: Array) -> Array:
+    backend, cuts = model.backend, model.backend.asarray(NEGLIGIBLE)
+    return backend.xp.any(backend.map(lambda cut: test(model, _tidied(model, vector, cut)), cuts))
+
+
+def _signed(model: Model, y: Array) -> Array:
+    """y without the entries that point to a side on which their row has no bound."""
+    xp = model.backend.xp
+    return xp.where(xp.isfinite(model.rows.lowest(y)), y, 0.0)
+
+
+def _contradicts(model: Model, y: Array) -> Array:
+    xp, slope = model.backend.xp, model.A.rmatvec(y)
+    nil = abs(slope) <= CANCELLATION * model.A.absolute().rmatvec(abs(y))
+    most = xp.where(nil, 0.0, slope * model.box.lowest(-slope))
+    terms = xp.concat([y * model.rows.lowest(y), -most])
+    return xp.sum(terms) > MARGIN * (1 + xp.sum(abs(terms)))
+
+
+def _is_ray(model: Model, d: Array) -> Array:
+    Ad, cone = model.A.matvec(d), model.rows.recession()
+    feasible = abs(Ad - cone.clip(Ad)) <= CANCELLATION * model.A.absolute().matvec(abs(d))
+    return model.backend.xp.all(feasible) & _falls_without_end(model.f, d)
 
 
 def _falls_without_end(f: Function, d: Array) -> Array:
@@ -249,11 +280,10 @@ def _falls_without_end(f: Function, d: Array) -> Array:
     return xp.all(flat) & (xp.sum(c * d) < -MARGIN * xp.sum(abs(c * d)))
 
 
-def _tidied(model: Model, vector: Array) -> Iterator[Array]:
-    """The vector scaled to a largest entry of one, with ever fewer small entries set to zero."""
+def _tidied(model: Model, vector: Array, negligible: Array | float) -> Array:
+    """The vector scaled to a largest entry of one, with its negligible entries set to zero."""
     unit = vector / largest(model.backend, abs(vector))
-    for negligible in NEGLIGIBLE:
-        yield model.backend.xp.where(abs(unit) > negligible, unit, 0.0)
+    return model.backend.xp.where(abs(unit) > negligible, unit, 0.0)
 
 
 def undercuts_tangent(model: Model, x: Array, directions: Array) -> Array:

@@ -58,7 +58,7 @@ class Conflicts:
         """Look on the model's own backend; if that settles nothing, on the host with another LP."""
         search, n = self.search, self.search.model.A.shape[1]
         run = search.solve(
-            _feasibility_lp(search.model), lambda now: _is_met(now) or search.offer(now.point.y)
+            feasibility_lp(search.model), lambda now: _is_met(now) or search.offer(now.point.y)
         )
         if search.best is not None:
             return
@@ -154,7 +154,7 @@ def _sides(y: Vector) -> tuple[Any, Vector]:
     return rows, np.sign(y[rows])
 
 
-def _feasibility_lp(model: Model) -> Model:
+def feasibility_lp(model: Model) -> Model:
     """Minimise t ≥ 0 with A x + t·shortfall in the row bounds. At t = 1 it has an inner point."""
     backend, xp, box = model.backend, model.backend.xp, model.box
     shortfall = model.rows.innermost() - model.A.matvec(box.innermost())

@@ -11,6 +11,7 @@ from gramian.driver import Limits, Run, drive
 from gramian.methods import PrimalDual
 from gramian.model import Model
 from gramian.objectives import Quadratic, convexity, secants
+from gramian.objectives.box import Box
 from gramian.objectives.quadratic import QuadraticFunction
 from gramian.objectives.separable_values import SeparableValues
 from gramian.problem import Problem
@@ -36,10 +37,15 @@ def hides_descent(problem: Problem, x: Array, fun: float) -> bool:
     P = objective.P if scipy.sparse.issparse(objective.P) else host.HOST.asarray(objective.P)
     curved = np.intersect1d(host.touched(P), np.flatnonzero(low < high))
     P = P[curved][:, curved]
-    room = np.maximum(*(np.where(np.isinf(r), 1 + abs(here), r) for r in (here - low, high - here)))
-    # With this on its diagonal, f would rise by a negligible amount across each variable's room.
-    negligible = 2 * verify.UNDERCUT * max(1.0, abs(fun)) / room[curved] ** 2
+    negligible = negligible_curvature(Box(host.HOST, low, high), here, fun)[curved]
     return bool(curved.size) and not convexity.is_semidefinite_in_any_units(P, sign, negligible)
+
+
+def negligible_curvature(box: Box, x: Array, fun: Array | float) -> Array:
+    """With this on P's diagonal, f would rise by next to nothing across each variable's room."""
+    xp = box.backend.xp
+    room = xp.maximum(*(xp.where(xp.isinf(r), 1 + abs(x), r) for r in (x - box.low, box.high - x)))
+    return 2 * verify.UNDERCUT * xp.maximum(1.0, abs(fun)) / xp.where(box.fixed, 1.0, room) ** 2
 
 
 def solve_convexified(problem: Problem, model: Model, limits: Limits) -> tuple[float, Run] | None:
@@ -58,12 +64,17 @@ def fails_convexity_probe(model: Model, x: Array) -> bool:
     """Whether points around x, always the same ones, show the user's function not to be convex."""
     if isinstance(model.f, SeparableValues):
         return bool(model.backend.to_host(model.backend.compile(_terms_curve_down)(model, x)))
-    shape = (len(PROBE_LENGTHS), PROBE_DIRECTIONS, x.shape[0])
-    steps = np.random.default_rng(0).uniform(0.5, 1, shape) * np.reshape(PROBE_LENGTHS, (-1, 1, 1))
-    steps[:, 1:] *= np.random.default_rng(1).choice([-1.0, 1.0], steps[:, 1:].shape)
-    directions = model.backend.asarray(np.concat([steps, -steps]).reshape(-1, x.shape[0]))
+    directions = model.backend.asarray(probe_directions(x.shape[0]))
     undercut = model.backend.compile(verify.undercuts_tangent)(model, x, directions)
     return bool(model.backend.to_host(undercut))
+
+
+def probe_directions(n: int) -> Array:
+    """The rows along which `verify.undercuts_tangent` looks."""
+    shape = (len(PROBE_LENGTHS), PROBE_DIRECTIONS, n)
+    steps = np.random.default_rng(0).uniform(0.5, 1, shape) * np.reshape(PROBE_LENGTHS, (-1, 1, 1))
+    steps[:, 1:] *= np.random.default_rng(1).choice([-1.0, 1.0], steps[:, 1:].shape)
+    return np.concat([steps, -steps]).reshape(-1, n)
 
 
 def _terms_curve_down(model: Model, x: Array) -> Array:

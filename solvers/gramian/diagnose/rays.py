@@ -29,7 +29,7 @@ class Rays:
     """The search for a ray, and then for one that moves fewer variables."""
 
     def __init__(self, search: Search) -> None:
-        self.search, self.cone = search, _recession(search.model)
+        self.search, self.cone = search, recession(search.model)
 
     @cached_property
     def model(self) -> Model:
@@ -98,7 +98,7 @@ class Rays:
         return False
 
 
-def _recession(model: Model) -> Model:
+def recession(model: Model) -> Model:
     """f's rate of growth, over the directions that stay feasible.
 
     For a polynomial that is cᵀd where f is linear. A sublinear f is its own rate of growth.

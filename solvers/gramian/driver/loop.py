@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeAlias
 
 from gramian import verify
+from gramian.driver.progress import PATIENCE
 from gramian.driver.protocol import InnerMethod, Report, Start, State, Work
-from gramian.driver.run import CUT_SHORT, PATIENCE, Assessment, Iterate, Limits, Run, Stop
+from gramian.driver.run import CUT_SHORT, Assessment, Iterate, Limits, Run, Stop
 from gramian.model import Model
 from gramian.objectives import Objective
 from gramian.objectives.box import Box
+from gramian_backend.several import anywhere
 
 
 class OuterMethod(ABC, Generic[State]):
@@ -104,7 +106,7 @@ def drive(
         while stop is None:
             if run.nit >= max_iter:
                 stop = Stop.ITERATION_LIMIT
-            elif time.perf_counter() >= limits.deadline:
+            elif anywhere(model.backend, time.perf_counter() >= limits.deadline):
                 stop = Stop.TIME_LIMIT
             else:
                 now = next(iterates)

@@ -2,24 +2,15 @@
 
 import enum
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
+
+from gramian.driver.progress import POLISHING, Progress, is_finite, rank
 from gramian.verify import Figures, Point
 from gramian_backend import Array, Backend, static, tree
-
-# A method has stalled when this share of its default iterations has passed without progress.
-PATIENCE = 0.15
-# What counts as progress: a tenth off the best error or merit so far.
-PROGRESS = 0.9
-# So does a fall of f by this share, at a point whose residual is smaller than that.
-DESCENT = 1e-4
-# An objective that has fallen to this many times its first size is running away.
-DIVERGENCE = 1e18
-# Errors above this say little, so such points are ranked by feasibility and then by f.
-FAR_FROM_OPTIMAL = 1e-2
-# A small gap can hide errors that cancel, and fixes x only to its square root where f is curved.
-# So a proved point may be followed by this many iterations, until every condition is within tol.
-POLISHING = 2
 
 
 class Stop(enum.Enum):
@@ -65,12 +56,10 @@ class Iterate:
 
 
 def _better(one: Iterate | None, other: Iterate | None, tol: float) -> Iterate:
-    def rank(iterate: Iterate) -> tuple[bool, float, float, float]:
-        figures = iterate.figures
-        nearness = min(figures.error, FAR_FROM_OPTIMAL), max(figures.residual, DESCENT)
-        return not iterate.proved(tol), *nearness, figures.fun
+    def order(iterate: Iterate) -> tuple[float, ...]:
+        return not iterate.proved(tol), *rank(np, iterate.figures)
 
-    return min(filter(None, (one, other)), key=rank)
+    return min(filter(None, (one, other)), key=order)
 
 
 @tree
@@ -83,32 +72,14 @@ class Assessment:
     flag_names: tuple[str, ...] = static()
 
     def fetch(self, backend: Backend) -> Iterate:
-        values = iter(backend.to_host(self.numbers).tolist())
+        return self.unpacked(backend.to_host(self.numbers).tolist(), bool)
+
+    def unpacked(self, numbers: Iterable[Any], as_flag: Callable[[Any], Any]) -> Iterate:
+        values = iter(numbers)
         figures, merit = Figures(*(next(values) for _ in Figures._fields)), next(values)
         extra = {name: next(values) for name in self.extra_names}
-        flags = {name: bool(next(values)) for name in self.flag_names}
+        flags = {name: as_flag(next(values)) for name in self.flag_names}
         return Iterate(self.point, figures, merit, extra, **flags)
-
-
-class _Progress:
-    """Tells a method that is slow from one that has stalled or diverged."""
-
-    def __init__(self, first: Iterate, patience: float) -> None:
-        self._error, self._merit, self._fun = first.figures.error, first.merit, math.inf
-        self._floor = -DIVERGENCE * max(1.0, abs(first.figures.fun))
-        self._idle, self._patience = 0, patience
-
-    def has_ended(self, now: Iterate) -> bool:
-        fun, residual, error = now.figures.fun, now.figures.residual, now.figures.error
-        self._idle += 1
-        if error < PROGRESS * self._error:
-            self._error, self._idle = error, 0
-        if now.merit < PROGRESS * self._merit:
-            self._merit, self._idle = now.merit, 0
-        # Far from the optimum, Newton's method lowers f steadily while its gradient stays large.
-        if residual < DESCENT and fun + DESCENT * abs(fun) < self._fun:
-            self._fun, self._idle = fun, 0
-        return self._idle >= self._patience or fun < self._floor
 
 
 @dataclass
@@ -122,7 +93,7 @@ class Run:
     inner_nit: int = 0
     best: Iterate | None = None
     last: Iterate | None = None
-    _progress: _Progress | None = None
+    _progress: Progress | None = None
     _proved: int = 0
 
     def after(self, earlier: "Run", tol: float) -> "Run":
@@ -134,10 +105,11 @@ class Run:
 
     def add(self, now: Iterate, tol: float) -> Stop | None:
         """Take in an iterate, and say whether it ends the run."""
-        finite = all(map(math.isfinite, (now.figures.fun, now.figures.error, now.merit)))
+        finite = is_finite(np, now.figures, now.merit)
         if self.best is None or self._progress is None:
             # The start is never final: a first step is what checks the curvature.
-            self.best, self.last, self._progress = now, now, _Progress(now, self.patience)
+            self.best = self.last = now
+            self._progress = Progress.at_start(np, now.figures, now.merit)
             return None if finite else Stop.UNDEFINED_AT_START
         if finite:
             self.last = now
@@ -150,4 +122,6 @@ class Run:
             self._proved += 1
             if self.best.figures.error <= tol or self._proved > self.polishing:
                 return Stop.PROVED
-        return Stop.STALLED if not finite or self._progress.has_ended(now) else None
+        self._progress = self._progress.after(np, now.figures, now.merit)
+        ended = not finite or self._progress.has_ended(now.figures, self.patience)
+        return Stop.STALLED if ended else None

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,10 @@ class Function(ABC):
     def tangent(self, x: Array, prices: Array, box: Box) -> Tangent | None:
         """For an f with kinks, a tangent whose slope suits Aᵀy. None leaves it to the gradient."""
         return None
+
+    def at_kink(self, x: Array) -> Array:
+        """Which variables lie on a kink that f is known to have."""
+        return self.backend.xp.zeros_like(x) > 0
 
     def gradient_terms(self, x: Array, gradient: Array) -> Array:
         """The total size of the terms in each entry of the gradient, which sets its rounding."""
@@ -145,13 +149,24 @@ class Rescaled(Function):
 class Objective(ABC):
     """The base of Gramian's objectives."""
 
+    array_names: ClassVar[tuple[str, ...]] = ()
+    """The attributes that may be JAX tracers, and have derivatives."""
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.array_names}
+
     @property
     def size(self) -> int | None:
         """The number of variables, if the objective's own data gives it."""
         return None
 
-    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:  # noqa: B027
+    def check_sense(self, maximize: bool) -> None:  # noqa: B027
+        """Raise InputError if no objective of this kind can be optimised in this sense."""
+
+    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
         """Raise InputError if the objective cannot be optimised in this sense, in these bounds."""
+        self.check_sense(maximize)
 
     def domain(self, bounds: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
         """The bounds, cut to where the objective is defined."""
@@ -169,6 +184,7 @@ class OnOrthant(Objective):
     """An objective that is defined for x ≥ 0 only."""
 
     def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
+        super().check(bounds, maximize)
         high = bounds[1]
         if (high < 0).any():
             j = int(np.argmax(high < 0))
@@ -177,4 +193,5 @@ class OnOrthant(Objective):
             )
 
     def domain(self, bounds: tuple[Vector, Vector]) -> tuple[Vector, Vector]:
-        return np.maximum(bounds[0], 0.0), bounds[1]
+        low, high = bounds
+        return low.__array_namespace__().where(low < 0, 0.0, low), high

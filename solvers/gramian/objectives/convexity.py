@@ -30,7 +30,7 @@ def least_shift(P: Any, sign: float) -> float:
         share /= 2
     home = backend_of(P)
     with home.active():
-        return share * _spectral_radius(home, home.matrix(P))
+        return share * float(spectral_radius(home, home.matrix(P), P.shape[0]))
 
 
 def is_semidefinite(P: Any, sign: float, share: float) -> bool:
@@ -38,7 +38,7 @@ def is_semidefinite(P: Any, sign: float, share: float) -> bool:
     home = backend_of(P)
     with home.active():
         matrix = home.matrix(P)
-        slack = share * _spectral_radius(home, matrix)
+        slack = share * float(spectral_radius(home, matrix, P.shape[0]))
         return slack == 0 or _is_definite(home, matrix, sign, np.full(P.shape[0], slack))
 
 
@@ -51,18 +51,26 @@ def is_semidefinite_in_any_units(P: Any, sign: float, allowance: Any = None) -> 
     home = backend_of(P)
     with home.active():
         matrix = home.matrix(P)
-        largest = _spectral_radius(home, matrix)
+        largest = spectral_radius(home, matrix, P.shape[0])
         if largest == 0:
             return True
         own = matrix.data.diagonal() if matrix.is_sparse else home.xp.linalg.diagonal(matrix.data)
-        own = sign * home.to_host(own)
-        units = home.asarray(np.where(own > 0, own, np.inf) ** -0.5)
-        shift = ROUNDING * _spectral_radius(home, matrix.scaled(units, units)) * np.maximum(own, 0)
-        if allowance is None:
-            shift = np.minimum(shift, ROUNDING * largest)
-        else:
-            shift += allowance + (own >= 0) * min(DECIMALS * own.size**0.5, ROUNDING * largest)
-        return _is_definite(home, matrix, sign, shift + HAIR)
+        allowance = None if allowance is None else home.asarray(allowance)
+        shift = rounding_shift(home, matrix, sign * own, largest, allowance)
+        return _is_definite(home, matrix, sign, home.to_host(shift))
+
+
+def rounding_shift(
+    backend: Backend, P: Matrix | Diagonal, own: Array, largest: Array, allowance: Array | None
+) -> Array:
+    """What that test adds to P's diagonal `own`, where `largest` is P's spectral radius."""
+    xp, n = backend.xp, own.shape[0]
+    units = xp.where(own > 0, own, xp.inf) ** -0.5
+    shift = ROUNDING * spectral_radius(backend, P.scaled(units, units), n) * xp.maximum(own, 0.0)
+    if allowance is None:
+        return xp.minimum(shift, ROUNDING * largest) + HAIR
+    decimals = xp.minimum(ROUNDING * largest, DECIMALS * n**0.5)
+    return shift + allowance + xp.where(own >= 0, decimals, 0.0) + HAIR
 
 
 def _is_definite(home: Backend, matrix: Matrix, sign: float, shift: Any) -> bool:
@@ -78,14 +86,14 @@ def _is_definite(home: Backend, matrix: Matrix, sign: float, shift: Any) -> bool
     return bool((SparseLDL(upper).factor(upper.data) > 0).all())
 
 
-def _spectral_radius(backend: Backend, P: Matrix) -> float:
+def spectral_radius(backend: Backend, P: Matrix | Diagonal, order: int) -> Array:
     xp = backend.xp
-    vector = backend.asarray(np.random.default_rng(0).standard_normal(P.shape[0]))
+    vector = backend.asarray(np.random.default_rng(0).standard_normal(order))
     for _ in range(POWER_ITERATIONS):
         vector = P.matvec(vector / xp.max(abs(vector)))
     vector = vector / xp.max(abs(vector))
     radius = xp.sqrt(xp.sum(P.matvec(vector) ** 2) / xp.sum(vector**2))
-    return float(xp.where(xp.isfinite(radius), radius, 0.0))
+    return xp.where(xp.isfinite(radius), radius, 0.0)
 
 
 def curves_down(backend: Backend, H: Hessian, noise: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gramian import inputs
 from gramian.errors import InputError
-from gramian.inputs import Axis, Vector
+from gramian.inputs import Axis
 from gramian.objectives.base import Function, OnOrthant
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Diagonal, Hessian, Structure
@@ -32,16 +32,20 @@ class Entropy(OnOrthant):
     array([0.25, 0.25, 0.25, 0.25])
     """
 
+    array_names = ("c", "weight", "prior")
+
     def __init__(self, c: Any = None, weight: float = 1, prior: Any = None) -> None:
         self.c = None if c is None else inputs.as_vector("c", c)
         self.weight = inputs.as_scalar("weight", weight)
-        if self.weight <= 0:
+        if not inputs.is_traced(self.weight) and self.weight <= 0:
             raise InputError(f"weight is {self.weight}. It must be positive to keep f convex.")
         self.prior = None if prior is None else inputs.as_floats("prior", prior)
         if self.prior is not None and self.prior.ndim:
             columns = None if self.c is None else Axis("column", self.c.size)
             self.prior = inputs.as_vector("prior", prior, columns)
-        if self.prior is not None and not (valid := (self.prior > 0) & (self.prior < np.inf)).all():
+        if self.prior is None or inputs.is_traced(self.prior):
+            return
+        if not (valid := (self.prior > 0) & (self.prior < np.inf)).all():
             j = int(np.argmin(valid))
             raise InputError(
                 f"prior[{j}] is {self.prior.flat[j]}. It must be positive; to hold x[{j}] at zero, "
@@ -54,20 +58,23 @@ class Entropy(OnOrthant):
             (data.size for data in (self.c, self.prior) if data is not None and data.ndim), None
         )
 
-    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
+    def check_sense(self, maximize: bool) -> None:
         if maximize:
             raise InputError(
                 "maximize: Entropy is Σ x log x, the negative of entropy, so minimising it "
                 "already maximises entropy. Drop maximize=True."
             )
-        super().check(bounds, maximize)
 
     def load(self, box: Box, order: int) -> Function:
-        backend = box.backend
-        c = np.zeros(box.low.shape) if self.c is None else self.c
-        if self.prior is not None:
-            c = c - self.weight * np.log(self.prior)
-        return EntropyFunction(backend.asarray(c), backend.asarray(self.weight), box, backend)
+        backend, xp = box.backend, box.backend.xp
+        c = xp.zeros_like(box.low) if self.c is None else backend.asarray(self.c)
+        stated_prior = 1.0 if self.prior is None else self.prior
+        given = [backend.asarray(each) for each in (self.weight, stated_prior)]
+        # Traced data is unchecked. A fault in it shows as NaN in c, and in no derivative.
+        valid = [(each > 0) & (each < xp.inf) for each in given]
+        weight, prior = (xp.where(ok, each, 1.0) for ok, each in zip(valid, given, strict=True))
+        c = xp.where(valid[0] & valid[1], c - weight * xp.log(prior), xp.nan)
+        return EntropyFunction(c, weight, box, backend)
 
 
 @tree

@@ -6,7 +6,7 @@ import numpy as np
 
 from gramian import inputs
 from gramian.errors import InputError
-from gramian.inputs import Axis, Vector
+from gramian.inputs import Axis
 from gramian.objectives.base import Function, OnOrthant
 from gramian.objectives.box import HAIR, Box
 from gramian.objectives.groups import Groups
@@ -36,8 +36,11 @@ class Gibbs(OnOrthant):
     array([1., 1., 0.])
     """
 
+    array_names = ("c",)
+
     def __init__(self, c: Any, phases: Any = None) -> None:
         self.c = inputs.as_vector("c", c)
+        inputs.require_known("phases", phases)
         numbers = inputs.as_vector(
             "phases", 0 if phases is None else phases, Axis("column", self.c.size)
         )
@@ -53,12 +56,11 @@ class Gibbs(OnOrthant):
     def size(self) -> int:
         return self.c.size
 
-    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
+    def check_sense(self, maximize: bool) -> None:
         if maximize:
             raise InputError(
                 "maximize: Gibbs is convex, and an equilibrium minimises it. Drop maximize=True."
             )
-        super().check(bounds, maximize)
 
     def load(self, box: Box, order: int) -> Function:
         _, phases, species = np.unique(self.phases, return_inverse=True, return_counts=True)

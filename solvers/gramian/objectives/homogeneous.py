@@ -1,7 +1,5 @@
 """Any convex function that is homogeneous of degree one."""
 
-from dataclasses import replace
-
 from gramian.errors import InputError
 from gramian.objectives.base import Function
 from gramian.objectives.box import EPSILON, Box
@@ -42,13 +40,18 @@ class Homogeneous(Smooth):
     2.0
     """
 
+    def assembled(
+        self, first_order: UserFunction, second_order: UserFunction | None, box: Box
+    ) -> SmoothFunction:
+        cone = cone_of(box)
+        first_order = _OffTheKink(first_order, cone, box.backend)
+        if second_order is not None:
+            second_order = _AboveRounding(second_order, first_order, box.backend)
+        return super().assembled(first_order, second_order, cone)
+
     def load(self, box: Box, order: int) -> Function:
         cone = cone_of(box)
         f = super().load(cone, order)
-        assert isinstance(f, SmoothFunction)
-        f = replace(f, first_order=_OffTheKink(f.first_order, cone, box.backend))
-        if f.second_order is not None:
-            f = replace(f, second_order=_AboveRounding(f.second_order, f.first_order, box.backend))
         for size in TRIAL_SIZES:
             _check_doubling(f, size * generic_point(cone))
         return f

@@ -19,6 +19,8 @@ class Linear(Objective):
     3.0
     """
 
+    array_names = ("c", "offset")
+
     def __init__(self, c: Any, offset: float = 0) -> None:
         self.c = inputs.as_vector("c", c)
         self.offset = inputs.as_scalar("offset", offset)

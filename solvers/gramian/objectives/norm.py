@@ -6,7 +6,6 @@ import numpy as np
 
 from gramian import inputs
 from gramian.errors import InputError
-from gramian.inputs import Vector
 from gramian.objectives.base import Function, Objective
 from gramian.objectives.box import HAIR, Box
 from gramian.objectives.groups import Groups
@@ -33,6 +32,8 @@ class Norm(Objective):
     2.0
     """
 
+    array_names = ("c",)
+
     def __init__(self, c: Any, indices: Any) -> None:
         self.c = inputs.as_vector("c", c)
         self.indices = _as_indices(indices, self.c.size)
@@ -41,7 +42,7 @@ class Norm(Objective):
     def size(self) -> int:
         return self.c.size
 
-    def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
+    def check_sense(self, maximize: bool) -> None:
         if maximize:
             raise InputError(
                 "maximize: Norm is convex, so it can only be minimised. To maximise "
@@ -55,6 +56,7 @@ class Norm(Objective):
 
 
 def _as_indices(value: Any, n: int) -> Any:
+    inputs.require_known("indices", value)
     if isinstance(value, slice):
         return np.arange(n)[value]
     if value is None or isinstance(value, int | np.integer):

@@ -37,6 +37,8 @@ class Quadratic(Objective):
     2.0
     """
 
+    array_names = ("P", "c", "offset")
+
     def __init__(self, P: Any, c: Any = None, offset: float = 0) -> None:
         self.P = _symmetric(inputs.as_matrix("P", P))
         self.c = inputs.as_vector("c", 0 if c is None else c, Axis("column", self.size))
@@ -50,7 +52,11 @@ class Quadratic(Objective):
 
     @property
     def is_diagonal(self) -> bool:
-        return _count_nonzero(self.P) == _count_nonzero(_diagonal(self.P))
+        """False for a tracer, whose zeros are not known."""
+        if inputs.is_traced(self.P):
+            return False
+        with inputs.eagerly():
+            return _count_nonzero(self.P) == _count_nonzero(_diagonal(self.P))
 
     def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
         sign = -1.0 if maximize else 1.0
@@ -64,21 +70,26 @@ class Quadratic(Objective):
 
     def load(self, box: Box, order: int) -> Function:
         backend = box.backend
-        P = (
-            Diagonal(backend.asarray(_diagonal(self.P)))
-            if self.is_diagonal
-            else backend.matrix(self.P)
-        )
+        P: Diagonal | Matrix
+        if self.is_diagonal:
+            P = Diagonal(backend.asarray(_diagonal(self.P)))
+        elif inputs.is_traced(self.P):
+            # Its triangles cannot be compared, and f depends on their mean alone.
+            P = backend.matrix((self.P + self.P.T) / 2)
+        else:
+            P = backend.matrix(self.P)
         return QuadraticFunction(P, backend.asarray(self.c), backend.asarray(self.offset), backend)
 
 
 def _symmetric(P: Any) -> Any:
     if P.shape[0] != P.shape[1] or P.shape[0] == 0:
         raise InputError(f"P: expected a square matrix, got shape {tuple(P.shape)}.")
+    if inputs.is_traced(P):
+        return P
     if not scipy.sparse.issparse(P):
         memory.require_convexity_test(P)
     home = backend_of(P)
-    with home.active():
+    with home.active(), inputs.eagerly():
         sparse = scipy.sparse.issparse(P)
         whole = P if sparse else home.asarray(P)
         skew = abs(whole - whole.T)

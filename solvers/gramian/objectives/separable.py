@@ -37,10 +37,15 @@ class Separable(UserObjective):
     def shapes(self, n: int) -> tuple[Shape, Shape]:
         return (n,), (n,)
 
+    def assembled(
+        self, first_order: UserFunction, second_order: UserFunction | None, box: Box
+    ) -> Function:
+        return SeparableFunction(first_order, second_order, None, box, box.backend)
+
     def load(self, box: Box, order: int) -> Function:
         backend = box.backend
         if order == 2:
-            return SeparableFunction(*self.derivatives(box, order), None, box, backend)
+            return self.assembled(*self.derivatives(box, order), box)
         # Only a method that reads the terms one by one depends on their being separate.
         terms = self._terms(box)
         check_separable(terms, box)

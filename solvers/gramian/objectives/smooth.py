@@ -1,5 +1,7 @@
 """Any smooth convex function."""
 
+from dataclasses import replace
+
 from gramian.objectives.base import Function
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Hessian, Structure
@@ -31,10 +33,14 @@ class Smooth(UserObjective):
     def shapes(self, n: int) -> tuple[Shape, Shape]:
         return (), (n, n)
 
+    def assembled(
+        self, first_order: UserFunction, second_order: UserFunction | None, box: Box
+    ) -> "SmoothFunction":
+        return SmoothFunction(first_order, second_order, None, box, box.backend)
+
     def load(self, box: Box, order: int) -> Function:
-        derivatives = self.derivatives(box, order)
-        values = None if order == 2 else self._values_along_axes(box)
-        return SmoothFunction(*derivatives, values, box, box.backend)
+        f = self.assembled(*self.derivatives(box, order), box)
+        return f if order == 2 else replace(f, values=self._values_along_axes(box))
 
     def _values_along_axes(self, box: Box) -> UserFunction:
         if self.grad is not None:

@@ -85,13 +85,19 @@ class SplitFunction(Function):
 
         Those of x itself are noise where a group vanishes, and elsewhere converge more slowly.
         """
-        xp, groups = self.backend.xp, self.groups
+        xp = self.backend.xp
         value, gradient = self.evaluate(x)
         sizes = xp.maximum(self.sizes(x), HAIR)
         shares = self._within(box, self.best_shares(prices - self.c), sizes)
         slope = self._slope(self.supporting(shares))
-        vanished = groups.spread(sizes) <= KINK * xp.maximum(abs(value), 1.0)
+        vanished = self._vanished(sizes, value)
         return Tangent(slope, xp.sum((gradient - slope) * x), xp.where(vanished, slope, gradient))
+
+    def at_kink(self, x: Array) -> Array:
+        return self.groups.members & self._vanished(self.sizes(x), self.evaluate(x)[0])
+
+    def _vanished(self, sizes: Array, value: Array) -> Array:
+        return self.groups.spread(sizes) <= KINK * self.backend.xp.maximum(abs(value), 1.0)
 
     def supporting(self, shares: Array) -> Array:
         """Shares near these whose slopes make a subgradient at zero."""

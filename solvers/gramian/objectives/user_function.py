@@ -81,6 +81,12 @@ class UserObjective(Objective):
     def shapes(self, n: int) -> tuple[Shape, Shape]:
         """The shapes that `f` and `hess` return."""
 
+    @abstractmethod
+    def assembled(
+        self, first_order: UserFunction, second_order: UserFunction | None, box: Box
+    ) -> Function:
+        """The function that has these `derivatives`, for a method of the second order."""
+
     def derivatives(self, box: Box, order: int) -> tuple[UserFunction, UserFunction | None]:
         """x → (value, gradient), and x → Hessian unless that has to come from differences."""
         n, watch = box.low.shape[0], PrecisionWatch()
@@ -114,7 +120,7 @@ class UserObjective(Objective):
         backend, n = box.backend, box.low.shape[0]
         f, (shape, _) = without_jit(self.f), self.shapes(n)
         try:
-            traced = derivative(lambda x: _shaped("f", f(x), shape), n)
+            traced = derivative(lambda x: shaped("f", f(x), shape), n)
         except InputError as error:
             raise InputError(f"{error} It does so at x = {brief(box.innermost())}.") from None
         except MemoryError:
@@ -170,14 +176,14 @@ def _guarded(
         if watch is not None:
             watch.see(function, x, value)
         try:
-            return _shaped(name, value.toarray() if scipy.sparse.issparse(value) else value, shape)
+            return shaped(name, value.toarray() if scipy.sparse.issparse(value) else value, shape)
         except InputError as error:
             raise InputError(f"{error} It was called at x = {brief(x)}.") from None
 
     return call
 
 
-def _shaped(name: str, value: Any, shape: Shape) -> Any:
+def shaped(name: str, value: Any, shape: Shape) -> Any:
     if value is None:
         raise InputError(f"The objective's {name} returned None. It may lack a return statement.")
     if isinstance(value, str | bytes | dict) or (found := _shape_of(value)) is None:

@@ -1,0 +1,120 @@
+"""The driver's loop on the device: the default method's steps, under the rules of `driver.Run`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gramian import driver
+from gramian.driver.progress import PATIENCE, POLISHING, Progress, is_finite, rank
+from gramian.driver.run import Assessment, Iterate
+from gramian.jax.control import select
+from gramian.methods import PrimalDual
+from gramian.methods.barrier import Variables
+from gramian.methods.primal_dual import State
+from gramian.methods.work import Work
+from gramian.model import Model
+from gramian.verify import Figures, Point
+from gramian_backend import Array
+from gramian_backend.jax_import import jax, jnp
+
+METHOD = PrimalDual()
+
+
+class Verified(NamedTuple):
+    point: Point
+    figures: Figures
+    active: Array
+    """Which bounds on (x, A x) seem to hold at the optimum, in two rows: lower, then upper."""
+
+
+class Course(NamedTuple):
+    """A run so far."""
+
+    best: Verified
+    nit: Array
+    defined: Array
+    """Whether the start was finite."""
+    curves_down: Array
+    ended: Array
+    """Whether something other than the limit on iterations has ended it."""
+    notes: Array
+    """Whatever the observer keeps."""
+
+
+class _Running(NamedTuple):
+    course: Course
+    state: State
+    progress: Progress
+    proofs: Array
+
+
+Observer = Callable[[Array, Iterate], tuple[Array, Array]]
+"""From its notes and an iterate, to its next notes and whether it has seen enough."""
+
+
+def _unobserved(notes: Array, now: Iterate) -> tuple[Array, Array]:
+    return notes, jnp.array(False)
+
+
+def drive(
+    model: Model,
+    work: Work,
+    tol: Array | float,
+    max_iter: Array,
+    observe: Observer = _unobserved,
+    notes: Array = (),
+) -> Course:
+    """Step until a point is proved and polished, or something else ends the run."""
+    first_state, assessment = driver.begin(METHOD, model, work, None, tol)
+    first = _unpacked(assessment)
+    defined = is_finite(jnp, first.figures, first.merit)
+
+    def unfinished(running: _Running) -> Array:
+        return ~running.course.ended & (running.course.nit < max_iter)
+
+    def advance(running: _Running) -> _Running:
+        course = running.course
+        state, assessment = driver.advance(METHOD, model, work, running.state, tol)
+        now = _unpacked(assessment)
+        finite = is_finite(jnp, now.figures, now.merit)
+        latest = Verified(now.point, now.figures, _active(running.state.point, state.point))
+        best = select(finite & ~_beats(course.best.figures, now.figures, tol), latest, course.best)
+
+        proved = best.figures.optimal(tol)
+        proofs = running.proofs + proved
+        polished = proved & ((best.figures.error <= tol) | (proofs > POLISHING))
+        progress = running.progress.after(jnp, now.figures, now.merit)
+        stalled = ~finite | progress.has_ended(now.figures, PATIENCE * METHOD.max_iter)
+        notes, enough = observe(course.notes, now)
+        ended = polished | stalled | now.curves_down | enough
+        course = Course(best, course.nit + 1, defined, now.curves_down, ended, notes)
+        # In lockstep, a member that has ended goes on stepping in vain. From its first state that
+        # is cheap; from its last, it would hold the others up with its refinements.
+        return _Running(course, select(ended, first_state, state), progress, proofs)
+
+    start = Verified(first.point, first.figures, jnp.zeros_like(work.bounds.present, bool))
+    zero = jnp.int32(0)
+    course = Course(start, zero, defined, jnp.array(False), ~defined, notes)
+    progress = Progress.at_start(jnp, first.figures, first.merit)
+    running = _Running(course, first_state, progress, zero)
+    return jax.lax.while_loop(unfinished, advance, running).course
+
+
+def _unpacked(assessment: Assessment) -> Iterate:
+    return assessment.unpacked(assessment.numbers, lambda flag: flag != 0)
+
+
+def _beats(one: Figures, other: Figures, tol: Array | float) -> Array:
+    """Python's `<` on the tuples by which the host's driver ranks its iterates."""
+    ours, theirs = ((~each.optimal(tol), *rank(jnp, each)) for each in (one, other))
+    less = jnp.array(False)
+    for a, b in zip(reversed(ours), reversed(theirs), strict=True):
+        less = (a < b) | ((a == b) & less)
+    return less
+
+
+def _active(before: Variables, after: Variables) -> Array:
+    """Tapia's indicator: as w·z vanishes, one factor settles and the other does the vanishing.
+
+    Unlike a comparison of w with z, it does not depend on units. It is False for an absent bound.
+    """
+    return abs(jnp.log(after.w / before.w)) > abs(jnp.log(after.z / before.z))

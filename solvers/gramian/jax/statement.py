@@ -1,0 +1,95 @@
+"""From the caller's arguments to a `Model`. Shapes are checked here, and entries on the device."""
+
+from typing import Any
+
+import numpy as np
+
+from gramian import inputs, memory
+from gramian.errors import InputError
+from gramian.inputs import Axis
+from gramian.jax import functions
+from gramian.model import Model
+from gramian.objectives import Linear, Objective, as_objective
+from gramian.objectives.box import Box
+from gramian.objectives.user_function import UserObjective
+from gramian.problem import check_rows_are_stated, count_variables
+from gramian_backend import Array, get_backend
+from gramian_backend.jax_import import jnp
+
+
+def model_of(
+    objective: Any,
+    A: Any,
+    b: Any,
+    row_bounds: Any,
+    bounds: Any,
+    *,
+    maximize: bool,
+    n: int | None,
+    args: tuple[Any, ...],
+) -> Model:
+    """The problem as a minimisation."""
+    backend, objective = get_backend("jax"), _as_objective(objective)
+    check_rows_are_stated(A, b, row_bounds)
+    A = None if A is None else _as_matrix(A)
+    sides = inputs.split_bounds("bounds", bounds)
+    n = count_variables(n, A, objective, sides)
+    A = np.zeros((0, n)) if A is None else A
+    memory.require(backend, memory.vectors(*A.shape))
+
+    def box_of(name: str, sides: tuple[Any, Any], axis: Axis) -> Box:
+        low, high = (
+            inputs.shaped(f"{name}: {end}", side, axis)
+            for end, side in zip(("low", "high"), sides, strict=True)
+        )
+        return Box(backend, backend.asarray(low), backend.asarray(high))
+
+    row_axis = Axis("row", A.shape[0])
+    if b is None:
+        rows = box_of("row_bounds", inputs.split_bounds("row_bounds", row_bounds), row_axis)
+    else:
+        b = backend.asarray(inputs.shaped("b", inputs.as_floats("b", b), row_axis))
+        rows = Box(backend, b, b)
+    box = box_of("bounds", objective.domain(sides), Axis("column", n))
+
+    objective.check_sense(maximize)
+    if isinstance(objective, UserObjective):
+        f = functions.load(objective, box, args)
+    elif args:
+        raise InputError(
+            f"args is for a function, but the objective is a {type(objective).__name__}. Build "
+            "that from the arrays themselves; they may be tracers."
+        )
+    else:
+        f = objective.load(box, 2)
+    if maximize:
+        f = f.rescaled(jnp.ones(n), jnp.zeros(n), backend.asarray(-1.0))
+    return Model(f, backend.matrix(A), box, rows, backend)
+
+
+def is_valid(model: Model) -> Array:
+    """Whether the entries are such as `Problem` takes. A user's function is judged later."""
+    valid = jnp.all(jnp.isfinite(model.A.data))
+    for box in (model.box, model.rows):
+        holds_a_number = (box.low < inputs.INFINITE_FROM) & (box.high > -inputs.INFINITE_FROM)
+        valid &= jnp.all(holds_a_number & (box.low <= box.high))
+    if model.f.known_convex:
+        valid &= jnp.isfinite(model.f.evaluate(model.box.innermost())[0])
+    return valid
+
+
+def _as_objective(objective: Any) -> Objective:
+    if isinstance(objective, Objective) or callable(objective):
+        return as_objective(objective)
+    # NaN in a cost vector gets a status, whether or not the call is traced.
+    costs = inputs.shaped("c", inputs.as_floats("c", objective), None)
+    linear = Linear(np.zeros(costs.size))
+    linear.c = costs
+    return linear
+
+
+def _as_matrix(A: Any) -> Array:
+    on_device = isinstance(A, jnp.ndarray) and not jnp.iscomplexobj(A)
+    A = A if on_device else inputs.as_floats("A", A)
+    inputs.require_two_axes("A", A)
+    return A

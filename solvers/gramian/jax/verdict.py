@@ -1,0 +1,92 @@
+"""A whole solve as one program: the run, and then the status that it has earned."""
+
+from typing import NamedTuple
+
+from gramian import verify
+from gramian.diagnose.curvature import negligible_curvature, probe_directions
+from gramian.jax import certificates
+from gramian.jax.control import only_if, select
+from gramian.jax.loop import METHOD, Verified, drive
+from gramian.jax.solution import Solution, Status
+from gramian.jax.statement import is_valid
+from gramian.model import Model
+from gramian.objectives import convexity
+from gramian.objectives.box import HAIR
+from gramian.objectives.hessians import Diagonal
+from gramian.objectives.quadratic import QuadraticFunction
+from gramian.outcome import SUSPICIOUS
+from gramian_backend import Array
+from gramian_backend.jax_import import jnp
+
+
+class Face(NamedTuple):
+    """What derivatives need beside the solution: the bounds that hold, and the method's scales."""
+
+    active: Array
+    rows: Array
+    columns: Array
+    weight: Array
+
+
+def conclude(model: Model, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
+    """The counterpart of `outcome.conclude`, with its checks in the same order."""
+    valid, work = is_valid(model), METHOD.prepare(model, None)
+    course = drive(model, work, tol, jnp.where(valid, max_iter, 0))
+    best = course.best
+    if not model.f.known_convex:
+        valid &= course.defined
+
+    not_convex = course.curves_down | (valid & _fails_convexity_test(model, best))
+    # The start is never final: a first step is what checks the curvature.
+    proved = best.figures.optimal(tol) & (course.nit > 0)
+    in_doubt = valid & ~not_convex & (~proved | (best.figures.violation > SUSPICIOUS * tol))
+    found = certificates.search(model, tol, max_iter, conflict=in_doubt, ray=~proved)
+    unbounded = ~proved & found.feasible_point & found.ray
+
+    verdicts = {
+        Status.INVALID_INPUT: ~valid,
+        Status.NOT_CONVEX: not_convex,
+        Status.INFEASIBLE: found.conflict,
+        Status.UNBOUNDED: unbounded,
+        Status.OPTIMAL: proved,
+        Status.INACCURATE: course.ended,
+    }
+    status = jnp.select(list(verdicts.values()), list(map(int, verdicts)), Status.ITERATION_LIMIT)
+    fun = jnp.select(
+        [~valid, found.conflict, unbounded], [jnp.nan, jnp.inf, -jnp.inf], best.figures.fun
+    )
+    # Zeros, unlike NaN, can be masked out of a loss without spoiling its gradient.
+    point = best.point.x, best.point.y, best.point.z
+    x, y, z = select(valid & course.defined, point, (0.0, 0.0, 0.0))
+    scaling = work.scaling
+    face = Face(best.active, scaling.rows, scaling.columns, scaling.weight)
+    return Solution(x, fun, y, z, status.astype(jnp.int32), course.nit), face
+
+
+def _fails_convexity_test(model: Model, best: Verified) -> Array:
+    f, x = model.f, best.point.x
+    if isinstance(f, QuadraticFunction):
+        return _is_indefinite(model, f, best)
+    if f.known_convex:
+        return jnp.array(False)
+    return verify.undercuts_tangent(model, x, jnp.asarray(probe_directions(x.shape[0])))
+
+
+def _is_indefinite(model: Model, f: QuadraticFunction, best: Verified) -> Array:
+    """The tests of `Quadratic.check` and of `hides_descent`, on the variables that can move."""
+    backend, free = model.backend, jnp.where(model.box.fixed, 0.0, 1.0)
+    P, own = f.P.scaled(free, free), free * f.curvatures()
+
+    def lacks(shift: Array) -> Array:
+        if isinstance(P, Diagonal):
+            return jnp.any(own + shift <= 0)
+        return ~backend.cholesky(P.dense(), shift).ok
+
+    def beyond_rounding() -> Array:
+        largest = convexity.spectral_radius(backend, P, own.shape[0])
+        allowance = negligible_curvature(model.box, best.point.x, best.figures.fun)
+        shift = convexity.rounding_shift(backend, P, own, largest, allowance)
+        return lacks(jnp.minimum(shift, convexity.ROUNDING * largest + HAIR))
+
+    doubtful = lacks(convexity.NEGLIGIBLE * abs(own) + HAIR)
+    return only_if(doubtful, beyond_rounding, jnp.array(False))
