@@ -1,7 +1,8 @@
 """Gramian minimises a convex function under linear constraints, on NumPy, CuPy or JAX."""
 
 import importlib
-from types import ModuleType
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 from gramian.errors import FormatError, InputError
 from gramian.formats import read, write
@@ -15,6 +16,7 @@ from gramian.objectives import (
     Separable,
     Smooth,
 )
+from gramian.plotting import plot
 from gramian.problem import Problem
 from gramian.result import Interrupted, Record, Result, Status
 from gramian.solve import solve
@@ -39,14 +41,36 @@ __all__ = [
     "Separable",
     "Smooth",
     "Status",
+    "linprog",
+    "minimize",
+    "plot",
     "read",
+    "scipy_method",
     "solve",
     "write",
 ]
 
+# Loaded on first use, since each brings a large library with it. The submodules are not in
+# `__all__`, where a star import would let them shadow the libraries whose names they have.
+_SUBMODULES = ("cvxpy", "jax", "traffic")
+_SCIPY_ENTRIES = ("linprog", "minimize", "scipy_method")
 
-def __getattr__(name: str) -> ModuleType:
-    """`gramian.traffic` is loaded on first use."""
-    if name != "traffic":
+if TYPE_CHECKING:
+    from gramian import cvxpy as cvxpy
+    from gramian import jax as jax
+    from gramian import traffic as traffic
+    from gramian.scipy import linprog, minimize, scipy_method
+else:
+    # Hidden from type checkers, which would otherwise accept any misspelt name.
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return importlib.import_module(f"{__name__}.{name}")
+        if name in _SCIPY_ENTRIES:
+            return getattr(importlib.import_module(f"{__name__}.scipy"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module(f"{__name__}.{name}")
+
+
+def __dir__() -> list[str]:
+    # help() reads every name that is listed, so one that cannot be loaded must not be.
+    present = [name for name in _SUBMODULES if name != "cvxpy" or find_spec(name)]
+    return sorted({*globals(), *__all__, *present})
