@@ -65,3 +65,13 @@ def test_scaling_forgets_units_on_every_backend(backend):
     plain, other = (gm.solve(each, backend=backend) for each in (known.problem, problem))
     assert_solves(Known(problem, known.fun), other)
     assert other.nit <= plain.nit + 3
+
+
+def test_specks_do_not_mislead_the_scaling():
+    """A narrow Gaussian kernel has entries of every magnitude down to underflow."""
+    rng, places = np.random.default_rng(0), np.linspace(0, 1, 40)[:, None]
+    A = np.exp(-(((places - rng.uniform(0, 1, 120)) / 0.02) ** 2))
+    x = np.where(np.arange(120) < 20, 1.0, 0.0)
+    c = A.T @ rng.normal(size=40) + 1 - x
+    problem = gm.Problem(c, A, A @ x)
+    assert_solves(Known(problem, c @ x), gm.solve(problem, max_iter=20))

@@ -16,19 +16,36 @@ LOGARITHMS_UP_TO = 1_000_000
 # Conjugate gradients stop when no row's mean logarithm is further than this from zero.
 LOG_ACCURACY = 0.05
 MOST_STEPS = 100
+# Their result is used unless the mean logarithm of the entries is this much higher without it.
+LEEWAY = 0.5
 
 
 def equilibrate(backend: Backend, A: Matrix, rows: Array, columns: Array) -> tuple[Array, Array]:
     """From masks of the rows and columns that count, to scales that bring entries towards one."""
-    xp, (m, n) = backend.xp, A.shape
-    if m and not isinstance(A, SelfFactoring) and (A.is_sparse or m * n <= LOGARITHMS_UP_TO):
-        rows, columns = _by_logarithms(backend, A, rows, columns)
-    magnitudes, (row_counts, column_counts) = A.absolute(), A.counts()
+    xp, (m, n), counts = backend.xp, A.shape, A.counts()
+    plain = _by_means(backend, A, counts, rows, columns)
+    if not m or isinstance(A, SelfFactoring) or (not A.is_sparse and m * n > LOGARITHMS_UP_TO):
+        return plain
+    unitless = _by_means(backend, A, counts, *_by_logarithms(backend, A, rows, columns))
+    # With equal means, the more even entries have the larger product. Specks can spoil either.
+    lead = sum(
+        xp.sum(xp.where(mine > 0, count * (xp.log(theirs) - xp.log(mine)), 0.0))
+        for count, mine, theirs in zip(counts, plain, unitless, strict=True)
+    )
+    better = xp.isfinite(lead) & (lead > -LEEWAY * xp.sum(counts[0]))
+    return xp.where(better, unitless[0], plain[0]), xp.where(better, unitless[1], plain[1])
+
+
+def _by_means(
+    backend: Backend, A: Matrix, counts: tuple[Array, Array], rows: Array, columns: Array
+) -> tuple[Array, Array]:
+    """Bring the mean magnitude of the nonzeros in each row and column towards one."""
+    xp, magnitudes = backend.xp, A.absolute()
     for _ in range(PASSES):
         row_sums = rows * magnitudes.matvec(columns)
-        rows = xp.where(row_sums > 0, rows * row_counts / row_sums, rows)
+        rows = xp.where(row_sums > 0, rows * counts[0] / row_sums, rows)
         column_sums = columns * magnitudes.rmatvec(rows)
-        columns = xp.where(column_sums > 0, columns * column_counts / column_sums, columns)
+        columns = xp.where(column_sums > 0, columns * counts[1] / column_sums, columns)
     return rows, columns
 
 
