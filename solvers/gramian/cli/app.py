@@ -60,7 +60,7 @@ def _shared_options(
 @app.command(epilog=EXIT_CODES)
 def solve(
     model: Annotated[
-        str, Argument(metavar="MODEL", help="An MPS, QPS or .npz file, compressed or not.")
+        str, Argument(metavar="MODEL", help="An MPS, QPS, LP or .npz file, compressed or not.")
     ],
     backend: BackendOption = None,
     devices: Annotated[
