@@ -102,11 +102,14 @@ class CupyBackend(GenericBackend):
     def buffer(self, order: int) -> Array:
         return cupy.zeros((order, order))
 
-    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+    def cholesky(
+        self, matrix: Array, shift: Array, out: Array | None = None, *, single: bool = False
+    ) -> Cholesky:
         if shift.size == 0:
             return CusolverCholesky(matrix, cupy.ones((), dtype=bool))
-        if out is None or out.dtype != matrix.dtype:
-            out = cupy.empty(matrix.shape, matrix.dtype)
+        dtype = np.float32 if single else matrix.dtype
+        if out is None or out.dtype != dtype:
+            out = cupy.empty(matrix.shape, dtype)
         cupy.copyto(out, matrix)
         cupy.fill_diagonal(out, matrix.diagonal() + shift)
         try:

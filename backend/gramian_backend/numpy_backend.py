@@ -206,9 +206,11 @@ class NumpyBackend(GenericBackend):
     def buffer(self, order: int) -> Array:
         return np.zeros((order, order), order="F")
 
-    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+    def cholesky(
+        self, matrix: Array, shift: Array, out: Array | None = None, *, single: bool = False
+    ) -> Cholesky:
         out = self.buffer(shift.size) if out is None else out
-        single = matrix.dtype == np.float32
+        single = single or matrix.dtype == np.float32
         out = _as_float32(out) if single else out
         np.copyto(out, matrix)
         np.fill_diagonal(out, matrix.diagonal() + shift)

@@ -135,10 +135,13 @@ class Backend(Protocol):
     def buffer(self, order: int) -> Array | None:
         """Square workspace for `gram` and `cholesky`; None where arrays cannot be reused."""
 
-    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+    def cholesky(
+        self, matrix: Array, shift: Array, out: Array | None = None, *, single: bool = False
+    ) -> Cholesky:
         """Factor matrix + diag(shift) from its lower triangle, leaving `matrix` as it is.
 
-        A float32 matrix is factored in float32. The factor takes and gives float64 all the same.
+        With `single`, or for a float32 matrix, that is done in float32. The factor takes and gives
+        float64 all the same.
         """
 
     def cholesky_stack(self, matrices: Array) -> CholeskyStack:

@@ -22,12 +22,13 @@ def _at_any_size(monkeypatch):
 
 @pytest.fixture
 def factored(monkeypatch):
-    """The type of each matrix that NumPy factors."""
+    """The type of each factor that NumPy makes."""
     types, cholesky = [], NumpyBackend.cholesky
 
-    def noted(self, matrix, *rest):
-        types.append(matrix.dtype.name)
-        return cholesky(self, matrix, *rest)
+    def noted(self, *arguments, **options):
+        factor = cholesky(self, *arguments, **options)
+        types.append(factor.lower.dtype.name)
+        return factor
 
     monkeypatch.setattr(NumpyBackend, "cholesky", noted)
     return types

@@ -56,8 +56,9 @@ class HessianSchur(Economical):
         backend, xp, out = self.backend, self.backend.xp, self.hessian_lower
 
         def single() -> tuple[Cholesky, Array]:
-            rounded = xp.astype(H.dense(), xp.float32)
-            return tried_out(backend, rounded, p, out, lambda x: xp.sum(x * H.matvec(x)))
+            return tried_out(
+                backend, H.dense(), p, out, lambda x: xp.sum(x * H.matvec(x)), single=True
+            )
 
         def exact() -> tuple[Cholesky, Rung]:
             return boosted_cholesky(backend, H.dense(), p, out), EXACT

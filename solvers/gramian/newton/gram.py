@@ -106,7 +106,8 @@ class Gram:
         def cheap(*, single: bool) -> tuple[Cholesky, Array]:
             assert columns is not None
             among = columns.wide if backend.compiles else self._weighty(weights, shift)
-            return tried_out(backend, product(among, single=single), shift, self.lower, form)
+            gram = product(among, single=single)
+            return tried_out(backend, gram, shift, self.lower, form, single=single)
 
         def exact() -> tuple[Cholesky, Rung]:
             gram = product(None if columns is None else columns.wide)

@@ -64,7 +64,13 @@ def trying(
 
 
 def tried_out(
-    backend: Backend, matrix: Array, shift: Array, out: Array | None, form: Callable[[Array], Array]
+    backend: Backend,
+    matrix: Array,
+    shift: Array,
+    out: Array | None,
+    form: Callable[[Array], Array],
+    *,
+    single: bool,
 ) -> tuple[Cholesky, Array]:
     """Factor matrix + diag(shift), and compare it with the quadratic form that `matrix` stands for.
 
@@ -74,7 +80,7 @@ def tried_out(
     diagonal = xp.astype(xp.linalg.diagonal(matrix), xp.float64) + shift
     places = xp.arange(shift.shape[0], dtype=xp.float64, device=backend.device)
     probe = xp.sqrt(diagonal) * xp.cos(places**2)
-    factor = backend.cholesky(matrix, shift, out)
+    factor = backend.cholesky(matrix, shift, out, single=single)
     weakest = factor.solve(probe)
     ratio = (form(weakest) + xp.sum(shift * weakest**2)) / xp.sum(probe * weakest)
     return factor, factor.ok & (abs(ratio - 1) <= TRUSTED_ERROR)
