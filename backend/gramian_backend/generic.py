@@ -33,10 +33,25 @@ def to_numpy(data: Any) -> Any:
         return data.get()
     if is_torch_array(data):
         return data.detach().cpu().numpy()
+    if is_jax_array(data) and _is_vector_across_processes(data):
+        from jax.experimental.multihost_utils import process_allgather
+
+        with _float64_and_quiet():
+            return process_allgather(data, tiled=True)
     if is_numpy_array(data) or is_jax_array(data) or not hasattr(data, "to_device"):
         return np.asarray(data)
     host = array_namespace(data).__array_namespace_info__().default_device()
     return np.from_dlpack(data.to_device(host))
+
+
+def _is_vector_across_processes(array: Array) -> bool:
+    """A matrix is left out: it was sharded because no process can hold it."""
+    concrete = not isinstance(array, sys.modules["jax"].core.Tracer)
+    return (
+        concrete
+        and array.ndim == 1
+        and not (array.is_fully_addressable or array.is_fully_replicated)
+    )
 
 
 @tree
@@ -183,10 +198,12 @@ class GenericBackend:
     def buffer(self, order: int) -> Array | None:
         return None
 
-    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+    def cholesky(
+        self, matrix: Array, shift: Array, out: Array | None = None, *, single: bool = False
+    ) -> Cholesky:
         xp = self.xp
         identity = xp.eye(matrix.shape[0], dtype=xp.float64, device=self.device)
-        dtype = matrix.dtype
+        dtype = xp.float32 if single else matrix.dtype
         whole = xp.tril(matrix) + xp.tril(matrix, k=-1).T + identity * shift
         # Inverting L loses accuracy to bad scaling, which substitution would not.
         scale = 1 / xp.sqrt(xp.linalg.diagonal(whole))

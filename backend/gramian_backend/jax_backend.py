@@ -88,8 +88,12 @@ class JaxBackend(GenericBackend):
     def name(self) -> str:
         return "jax"
 
+    @property
+    def _platform(self) -> str:
+        return str((self.device or jax.devices()[0]).platform)
+
     def asarray(self, data: Any) -> Array:
-        if not isinstance(data, jax.Array):
+        if not isinstance(data, jax.Array) or _is_vector_on_several(data):
             # A new view, because JAX may remember the user's array in float32 (see `tracing`).
             data = np.asarray(to_numpy(data), dtype=np.float64).view()
         with jax.enable_x64(True):
@@ -103,7 +107,10 @@ class JaxBackend(GenericBackend):
     def _dense_matrix(self, data: Array) -> Matrix:
         return XlaMatrix(self, data)
 
-    def cholesky(self, matrix: Array, shift: Array, out: Array | None = None) -> Cholesky:
+    def cholesky(
+        self, matrix: Array, shift: Array, out: Array | None = None, *, single: bool = False
+    ) -> Cholesky:
+        matrix = matrix.astype(jnp.float32) if single else matrix
         whole = matrix + jnp.diag(shift.astype(matrix.dtype))
         # Either precision may come out of a `cond`, whose branches must have one type.
         lower = jax.lax.linalg.cholesky(whole, symmetrize_input=False).astype(jnp.float64)
@@ -128,7 +135,7 @@ class JaxBackend(GenericBackend):
             leaves = jax.tree.leaves((args, kwargs))
             if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
                 return function(*args, **kwargs)
-            on_cpu = (self.device or jax.devices()[0]).platform == "cpu"
+            on_cpu = self._platform == "cpu"
             small = max(getattr(leaf, "size", 1) for leaf in leaves) <= HASTY_UP_TO
             return cast(T, _jit(function, hasty=on_cpu and small)(*args, **kwargs))
 
@@ -156,6 +163,11 @@ class JaxBackend(GenericBackend):
         except Exception:  # Whatever stopped the trace, the function may run on real numbers.
             return HostCall.of(function, shape)
         return self.wrap_traced(traced)
+
+
+def _is_vector_on_several(array: Array) -> bool:
+    """Such a vector is tied to its mesh. A copy from the host goes with any array of the user's."""
+    return not isinstance(array, jax.core.Tracer) and array.ndim < 2 and len(array.devices()) > 1
 
 
 @cache

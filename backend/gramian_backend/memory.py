@@ -48,10 +48,18 @@ def host_room() -> Room:
 
 
 def device_room(backend: Backend) -> Room | None:
-    """None if the backend's arrays live in the host's memory."""
+    """That of the fullest device. None if the backend's arrays live in the host's memory."""
     if backend.name == "cupy":
         return _cupy_room(backend)
     return _jax_room(backend.device) if backend.name == "jax" else None
+
+
+def host_share(backend: Backend | None) -> Room:
+    """The host's room for each of a backend's devices, where those are parts of one CPU."""
+    room, where = host_room(), backend.device if backend else None
+    if (count := len(getattr(where, "addressable_devices", [where]))) == 1:
+        return room
+    return Room(room.size / count, f"for each of {count} {room.place}")
 
 
 def is_out_of_memory(error: BaseException) -> bool:
@@ -115,5 +123,7 @@ def _jax_room(where: Any) -> Room | None:
     figures = [device.memory_stats() or {} for device in devices]
     if not all("bytes_limit" in each for each in figures):
         return None
-    size = sum(each["bytes_limit"] - each.get("bytes_in_use", 0) for each in figures)
-    return Room(size, f"on {', '.join(sorted(map(str, devices)))}")
+    return min(
+        Room(each["bytes_limit"] - each.get("bytes_in_use", 0), f"on {device}")
+        for device, each in zip(devices, figures, strict=True)
+    )

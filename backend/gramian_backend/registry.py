@@ -30,6 +30,10 @@ def _load_jax(on: Any = None) -> Backend:
         raise BackendUnavailable(
             f"JAX found no device ({error}). Unset JAX_PLATFORMS, or {_INSTALL_CUDA}."
         ) from error
+    if isinstance(on, tuple):
+        from gramian_backend.spread_backend import SpreadBackend
+
+        return SpreadBackend.over(on)
     return JaxBackend(device=on)
 
 
@@ -75,7 +79,10 @@ BACKEND_NAMES = tuple(_LOADERS)
 
 
 def get_backend(name: str, on: Any = None) -> Backend:
-    """A backend of `BACKEND_NAMES`, on a device or the default one; or `BackendUnavailable`."""
+    """A backend of `BACKEND_NAMES`, on a device or the default one; or `BackendUnavailable`.
+
+    For JAX, `on` may be a tuple of devices.
+    """
     return _LOADERS[name](on)
 
 

@@ -54,6 +54,12 @@ def device_count(backend: Backend | None) -> int:
     return backend.device_count if isinstance(backend, Spreading) else 1
 
 
+def devices_under(data: Any) -> list[Any]:
+    """The devices of an array's mesh, in order; none if it has no mesh."""
+    mesh = getattr(getattr(data, "sharding", None), "mesh", None)
+    return [] if mesh is None else list(mesh.devices.flat)
+
+
 def anywhere(backend: Backend | None, flag: bool) -> bool:
     """Whether the flag is set in any process. Every process must ask at the same point."""
     return backend.anywhere(flag) if isinstance(backend, Spreading) else flag

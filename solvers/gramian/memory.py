@@ -11,7 +11,8 @@ import scipy.sparse
 from gramian.errors import InputError
 from gramian_backend import Backend, backend_of
 from gramian_backend.fill import Fill, count_fill
-from gramian_backend.memory import Room, device_room, host_room, is_out_of_memory
+from gramian_backend.memory import Room, device_room, host_share, is_out_of_memory
+from gramian_backend.several import anywhere, device_count
 
 OVERRIDE = "GRAMIAN_MEMORY_GIB"
 GIB = 2**30
@@ -54,24 +55,28 @@ class Need(NamedTuple):
 
 
 def fits(backend: Backend | None, *needs: Need) -> bool:
-    """Whether there is room on the backend's device, or with None on the host."""
+    """Whether there is room on each of the backend's devices, or with None on the host."""
     total = sum(need.size for need in needs)
-    return total <= UNCHECKED or total <= _room(backend).size
+    return total <= UNCHECKED or not anywhere(backend, total > _room(backend).size)
 
 
 def require(backend: Backend | None, *needs: Need) -> None:
     """Raise TooLarge unless the needs fit together. The largest gives the remedy."""
     if fits(backend, *needs):
         return
-    room, largest = _room(backend), max(needs)
-    total = in_units(sum(need.size for need in needs))
+    room, largest, size = _room(backend), max(needs), sum(need.size for need in needs)
+    total = in_units(size)
     share = "" if in_units(largest.size) == total else f"{in_units(largest.size)} of it "
     elsewhere = ""
     if backend and device_room(backend) and "numpy" not in largest.remedy:
         elsewhere = " The numpy backend uses the host's memory instead."
+    each = f" on each of {count} devices" if (count := device_count(backend)) > 1 else ""
+    free = f"only {in_units(room.size)} is free {room.place}"
+    if count > 1 and size <= room.size:
+        free = "another process has less than that"
     raise TooLarge(
-        f"The model needs about {total} of memory, {share}for {largest.purpose}, but only "
-        f"{in_units(room.size)} is free {room.place}. {largest.remedy}{elsewhere}"
+        f"The model needs about {total} of memory{each}, {share}for {largest.purpose}, but "
+        f"{free}. {largest.remedy}{elsewhere}"
     )
 
 
@@ -151,7 +156,7 @@ def segments(count: int, columns: int) -> Need:
 def _room(backend: Backend | None) -> Room:
     if stated := os.environ.get(OVERRIDE):
         return Room(_gibibytes(stated) * GIB, f"according to {OVERRIDE}")
-    return (None if backend is None else device_room(backend)) or host_room()
+    return (None if backend is None else device_room(backend)) or host_share(backend)
 
 
 def _gibibytes(text: str) -> float:

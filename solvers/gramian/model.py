@@ -1,5 +1,6 @@
 """A problem on a backend, as a minimisation: what methods and `verify` work on."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from gramian.objectives.box import Box
 from gramian.problem import Problem
 from gramian_backend import Backend, Matrix, backend_of, static, tree
 from gramian_backend.numpy_backend import DENSE_SHARE
+from gramian_backend.several import Spreading, failing_together
 
 # On a device, sparse data is made dense. No such matrix may have more entries than this: 2 GiB.
 DENSIFIED_ENTRIES = 2**28
@@ -45,15 +47,17 @@ class Model:
 def load(problem: Problem, backend: Backend, order: int = 2) -> Model:
     """Move a problem to the backend, with derivatives up to `order`, and as a minimisation."""
     objective, xp = problem.objective, backend.xp
-    memory.require(backend, *_needs(problem, backend, order))
-    box, rows = (
-        Box(backend, backend.asarray(low), backend.asarray(high))
-        for low, high in (objective.domain(problem.bounds), problem.row_bounds)
-    )
-    f = objective.load(box, order)
+    with failing_together(backend):
+        memory.require(backend, *_needs(problem, backend, order))
+        box, rows = (
+            Box(backend, backend.asarray(low), backend.asarray(high))
+            for low, high in (objective.domain(problem.bounds), problem.row_bounds)
+        )
+        f = objective.load(box, order)
     if problem.maximize:
         f = f.rescaled(xp.ones_like(box.low), xp.zeros_like(box.low), backend.asarray(-1.0))
-    return Model(f, backend.matrix(problem.A), box, rows, backend)
+    place = backend.spread if isinstance(backend, Spreading) else backend.matrix
+    return Model(f, place(problem.A), box, rows, backend)
 
 
 def _needs(problem: Problem, backend: Backend, order: int) -> Iterator[memory.Need]:
@@ -61,7 +65,10 @@ def _needs(problem: Problem, backend: Backend, order: int) -> Iterator[memory.Ne
     objective, m, n = problem.objective, problem.m, problem.n
     extra = memory.COMPILED_COPIES if backend.compiles else 0
     yield memory.vectors(m, n)
-    if not _stays_sparse(problem.A, backend):
+    if isinstance(backend, Spreading):
+        yield _block(problem.A, backend, memory.MATRIX_COPIES + extra)
+        yield memory.gram(min(m, n))
+    elif not _stays_sparse(problem.A, backend):
         yield _held_dense("A", problem.A, backend, memory.MATRIX_COPIES + extra)
         yield memory.gram(min(m, n))
     if isinstance(objective, Quadratic) and not _stays_sparse(objective.P, backend):
@@ -80,6 +87,17 @@ def _stays_sparse(matrix: Any, backend: Backend) -> bool:
     if not (backend.keeps_sparse and scipy.sparse.issparse(matrix)):
         return False
     return bool(matrix.nnz <= DENSE_SHARE * matrix.shape[0] * matrix.shape[1])
+
+
+def _block(A: Any, backend: Spreading, copies: int) -> memory.Need:
+    """One device's columns. Sparse data is made dense block by block, so no fixed limit applies."""
+    shape = A.shape[0], math.ceil(A.shape[1] / backend.device_count)
+    remedy = "Use more devices."
+    if scipy.sparse.issparse(A):
+        remedy += " Or use the numpy backend, which keeps A sparse."
+    return memory.dense(
+        "the copies of its block of A", shape, copies + (not backend.holds(A)), remedy
+    )
 
 
 def _held_dense(name: str, matrix: Any, backend: Backend, copies: int) -> memory.Need:

@@ -9,16 +9,18 @@ from typing import Any
 
 from gramian import inputs, memory
 from gramian.attempts import Attempts
+from gramian.devices import check_spreadable, on_devices
 from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.methods import choose_method, mixes_precision
-from gramian.model import load
+from gramian.model import Model, load
 from gramian.outcome import Outcome
 from gramian.problem import Problem
 from gramian.reporter import Reporter
 from gramian.result import Interrupted, LiveRecord, Result, Status
 from gramian_backend import BACKEND_NAMES, Backend, backend_of, get_backend
+from gramian_backend.several import Spreading, anywhere, failing_together, interrupted_together
 
 
 def solve(
@@ -61,7 +63,9 @@ def solve(
     verbose
         Print each iteration to standard error.
     devices
-        For the JAX backend, a list that holds the one device to run on.
+        For the JAX backend, a list such as `jax.devices()`. Several each take a share of the
+        columns of A. None means those over which A is already sharded, else JAX's default. Under
+        `jax.distributed`, every process makes the same call.
 
     Returns
     -------
@@ -96,21 +100,28 @@ def solve(
     mixed = mixes_precision(options)
     limits = as_limits(tol, max_iter, time_limit, began)
     home = backend_of(problem.A)
-    engine = choose_backend(backend, home, devices)
+    engine = choose_backend(backend, home, devices, problem.A)
+    check_spreadable(engine, problem.objective, chosen.name)
     reporter = Reporter(problem, chosen.name, engine, home, began, verbose)
 
     def observe(nit: int, now: Iterate) -> bool:
-        record = reporter.record(nit, now)
-        return callback is not None and is_true(callback(reporter.live(record, now)))
+        with failing_together(engine):
+            record = reporter.record(nit, now)
+            stop = callback is not None and is_true(callback(reporter.live(record, now)))
+        return anywhere(engine, stop)
 
     attempts = Attempts(problem, chosen, limits, observe, Run())
+    order = chosen.order if isinstance(chosen, OuterMethod) else 2
     try:
-        with memory.explained(), engine.active():
-            model = load(problem, engine, chosen.order if isinstance(chosen, OuterMethod) else 2)
-        # Loading may have imported JAX, whose 64-bit mode only a new context can switch on.
-        with memory.explained(), engine.active():
-            model = replace(model, mixed_precision=mixed)
-            outcome = attempts.outcome(model, _start(start, problem, engine))
+        with memory.explained(), interrupted_together(engine):
+            with engine.active():
+                model = replace(load(problem, engine, order), mixed_precision=mixed)
+            # Loading may have imported JAX, whose 64-bit mode only a new context can switch on.
+            with engine.active():
+                with failing_together(engine):
+                    first = _start(start, problem, engine)
+                _require_one_call(model, first, (repr(chosen), mixed, limits.tol, limits.max_iter))
+                outcome = attempts.outcome(model, first)
     except KeyboardInterrupt:
         outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", attempts.run.best)
     result = reporter.result(outcome, attempts.run.inner_nit)
@@ -138,7 +149,9 @@ def is_true(answer: Any) -> bool:
     return boolean and getattr(answer, "size", 1) == 1 and bool(answer)
 
 
-def choose_backend(choice: Any, home: Backend, devices: Sequence[Any] | None) -> Backend:
+def choose_backend(
+    choice: Any, home: Backend, devices: Sequence[Any] | None, A: Any = None
+) -> Backend:
     source = "backend"
     if choice is None:
         source, choice = "GRAMIAN_BACKEND", os.environ.get("GRAMIAN_BACKEND") or home
@@ -148,12 +161,17 @@ def choose_backend(choice: Any, home: Backend, devices: Sequence[Any] | None) ->
         raise InputError(
             f"{source}: there is no {choice!r}. Choose from {', '.join(BACKEND_NAMES)}."
         )
-    if devices is None:
-        return choice
-    one = isinstance(devices, Sequence) and len(devices) == 1 and hasattr(devices[0], "platform")
-    if choice.name != "jax" or not one:
-        raise InputError('devices: expected a list of one JAX device, with backend="jax".')
-    return get_backend("jax", devices[0])
+    return on_devices(choice, devices, A)
+
+
+def _require_one_call(model: Model, start: Start | None, settings: tuple[object, ...]) -> None:
+    """Processes that were given different data would part ways, and wait for each other."""
+    backend = model.backend
+    if isinstance(backend, Spreading) and not backend.same_everywhere((model, start, settings)):
+        raise InputError(
+            "The processes were given different problems or settings. Each must pass the same "
+            "objective, bounds, right-hand side, start, method, options, tol and max_iter."
+        )
 
 
 def _start(start: Any, problem: Problem, backend: Backend) -> Start | None:

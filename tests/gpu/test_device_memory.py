@@ -36,7 +36,8 @@ def test_the_real_pool_has_the_methods_that_are_asked(python_with, wheel):
 def test_jax_devices_report_their_own_room():
     card = SimpleNamespace(memory_stats=lambda: {"bytes_limit": 900, "bytes_in_use": 200})
     cpu = SimpleNamespace(memory_stats=lambda: None)
-    sharding = SimpleNamespace(addressable_devices=[card, card])
+    fuller = SimpleNamespace(memory_stats=lambda: {"bytes_limit": 900, "bytes_in_use": 500})
+    sharding = SimpleNamespace(addressable_devices=[card, fuller])
     assert device_room(get_backend("jax", card)).size == 700
-    assert device_room(get_backend("jax", sharding)).size == 1400
+    assert device_room(get_backend("jax", sharding)).size == 400
     assert device_room(get_backend("jax", cpu)) is None

@@ -6,10 +6,12 @@ from gramian import verify
 from gramian.diagnose.conflicts import Conflicts, Witness
 from gramian.diagnose.rays import Rays
 from gramian.diagnose.search import CutShort, Search
+from gramian.diagnose.spread import SpreadConflicts
 from gramian.driver import Iterate, Limits, Stop
 from gramian.model import Model
 from gramian.result import Status
 from gramian_backend import Array
+from gramian_backend.several import Spread
 
 # However loose tol is, the point behind `unbounded` meets the rows to this.
 FEASIBLE = 1e-8
@@ -32,7 +34,8 @@ def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) 
     ray = Search(model, verify.ray_certificate, limits.deadline)
     stop = None
     try:
-        conflicts, has_rays = Conflicts(conflict), model.f.degree or model.f.sublinear
+        conflicts = (SpreadConflicts if isinstance(model.A, Spread) else Conflicts)(conflict)
+        has_rays = model.f.degree or model.f.sublinear
         if not conflict.offer(last.point.y):
             conflicts.find()
         if conflict.best is not None:

@@ -56,15 +56,19 @@ class Conflicts:
 
     def find(self) -> None:
         """Look on the model's own backend; if that settles nothing, on the host with another LP."""
+        if not self._find_in_place():
+            self._relax(*self._every_side(), self.sizes)
+
+    def _find_in_place(self) -> bool:
+        """Whether the model's own backend finds a conflict, or else a point that meets the rows."""
         search, n = self.search, self.search.model.A.shape[1]
         run = search.solve(
-            feasibility_lp(search.model), lambda now: _is_met(now) or search.offer(now.point.y)
+            feasibility_lp(search.model), lambda now: is_met(now) or search.offer(now.point.y)
         )
         if search.best is not None:
-            return
+            return True
         self.witnesses += [Witness(end.point.x[:n], end.figures.fun) for end in ends(run)]
-        if not any(_is_met(end) or self._offer(HOST.asarray(end.point.y)) for end in ends(run)):
-            self._relax(*self._every_side(), self.sizes)
+        return any(is_met(end) or self._offer(HOST.asarray(end.point.y)) for end in ends(run))
 
     def thin(self) -> None:
         search = self.search
@@ -85,7 +89,7 @@ class Conflicts:
     def _single_row(self) -> bool:
         """Offer the shortest row that the bounds alone rule out, if there is one."""
         A, box, rows = self.model.A, self.model.box, self.model.rows
-        up, down = (HOST.matrix((abs(A.data) + sign * A.data) / 2) for sign in (1, -1))
+        up, down = A.mapped(lambda a: (abs(a) + a) / 2), A.mapped(lambda a: (abs(a) - a) / 2)
 
         def most(high: Vector, low: Vector) -> Any:
             endless = up.matvec(1.0 * np.isinf(high)) + down.matvec(1.0 * np.isinf(low)) > 0
@@ -127,9 +131,9 @@ class Conflicts:
                 np.where(signs < 0, model.rows.high[rows], np.inf),
             ),
         )
-        for end in ends(self.search.solve(lp, _is_met)):
+        for end in ends(self.search.solve(lp, is_met)):
             y = np.bincount(rows, end.point.y, model.A.shape[0]).astype(np.float64)
-            if not _is_met(end) and self._offer(y):
+            if not is_met(end) and self._offer(y):
                 return True
             x = model.box.innermost()
             x[columns] = end.point.x[:-1]
@@ -145,7 +149,7 @@ class Conflicts:
         return any(map(self.search.offer, candidates)) or self.search.offer(y)
 
 
-def _is_met(now: Iterate) -> bool:
+def is_met(now: Iterate) -> bool:
     return bool(max(now.figures.fun, now.figures.violation) <= MET)
 
 
@@ -156,13 +160,18 @@ def _sides(y: Vector) -> tuple[Any, Vector]:
 
 def feasibility_lp(model: Model) -> Model:
     """Minimise t ≥ 0 with A x + t·shortfall in the row bounds. At t = 1 it has an inner point."""
+    shortfall = model.rows.innermost() - model.A.matvec(model.box.innermost())
+    return eased_lp(model, shortfall, model.rows)
+
+
+def eased_lp(model: Model, easing: Array, rows: Box) -> Model:
+    """Minimise t ≥ 0 with A x + t·easing in `rows`."""
     backend, xp, box = model.backend, model.backend.xp, model.box
-    shortfall = model.rows.innermost() - model.A.matvec(box.innermost())
     zero, one, endless = (backend.asarray([value]) for value in (0.0, 1.0, np.inf))
     return Model(
         LinearFunction(xp.concat([xp.zeros_like(box.low), one]), zero[0], backend),
-        backend.matrix(host.joined(backend, [model.A.data, shortfall[:, None]], axis=1)),
+        host.with_column(backend, model.A, easing),
         Box(backend, xp.concat([box.low, zero]), xp.concat([box.high, endless])),
-        model.rows,
+        rows,
         backend,
     )

@@ -1,15 +1,17 @@
 """Parts of a model on the host. They change shape at every turn, which a device would compile."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse
 
+from gramian.diagnose.remote import Remote
 from gramian.inputs import Vector
 from gramian.model import Model
 from gramian.objectives.box import Box
 from gramian.objectives.linear import LinearFunction
-from gramian_backend import Backend, get_backend
+from gramian_backend import Array, Backend, Matrix, get_backend
+from gramian_backend.several import Spread
 
 HOST = get_backend("numpy")
 # A matrix that a device holds dense is made sparse again below this share of nonzeros.
@@ -26,14 +28,34 @@ def linear_model(
 
 
 def on_host(model: Model) -> Model:
-    """The constraints, with the objective if that is linear."""
-    fetch, A = model.backend.to_host, model.A.data
-    if not model.A.is_sparse:
-        A = fetch(A)
-        A = scipy.sparse.csr_array(A) if np.count_nonzero(A) < SPARSE_SHARE * A.size else A
+    """The constraints, with the objective if that is linear. A spread matrix stays where it is."""
+    fetch, n = model.backend.to_host, model.A.shape[1]
     box, rows = ((fetch(each.low), fetch(each.high)) for each in (model.box, model.rows))
-    c = fetch(model.f.c) if isinstance(model.f, LinearFunction) else np.zeros(A.shape[1])
-    return linear_model(c, A, box, rows)
+    c = fetch(model.f.c) if isinstance(model.f, LinearFunction) else np.zeros(n)
+    f = LinearFunction(c, HOST.asarray(0.0), HOST)
+    return Model(f, _from_host(model.backend, model.A), Box(HOST, *box), Box(HOST, *rows), HOST)
+
+
+def _from_host(backend: Backend, A: Matrix) -> Matrix:
+    if isinstance(A, Spread):
+        return cast(Matrix, Remote(backend, A))
+    if A.is_sparse:
+        return HOST.matrix(A.data)
+    entries = backend.to_host(A.data)
+    sparse = np.count_nonzero(entries) < SPARSE_SHARE * entries.size
+    return HOST.matrix(scipy.sparse.csr_array(entries) if sparse else entries)
+
+
+def with_row(backend: Backend, A: Matrix, row: Array) -> Matrix:
+    if isinstance(A, Spread):
+        return A.with_row(row)
+    return backend.matrix(joined(backend, [A.data, row[None, :]], axis=0))
+
+
+def with_column(backend: Backend, A: Matrix, column: Array) -> Matrix:
+    if isinstance(A, Spread):
+        return A.with_column(column)
+    return backend.matrix(joined(backend, [A.data, column[:, None]], axis=1))
 
 
 def joined(backend: Backend, blocks: list[Any], axis: int) -> Any:
@@ -50,15 +72,10 @@ def touched(A: Any) -> Any:
 
 def sizes(model: Model) -> tuple[Vector, Vector]:
     """A size for each row and each column, whose product is about that of their entry."""
-    A, (row_counts, column_counts) = model.A.data, model.A.counts()
-    entries = A.data if model.A.is_sparse else A
-    logs, pattern = np.log(abs(np.where(entries == 0, 1.0, entries))), 1.0 * (entries != 0)
-    if model.A.is_sparse:
-        logs, pattern = (
-            scipy.sparse.csr_array((each, A.indices, A.indptr), A.shape) for each in (logs, pattern)
-        )
-    row_logs, column_logs, links = logs.sum(axis=1), logs.sum(axis=0), HOST.matrix(pattern)
-    rows = np.zeros(A.shape[0])
+    A, (m, n), (row_counts, column_counts) = model.A, model.A.shape, model.A.counts()
+    logs = A.mapped(lambda entries: entries.__array_namespace__().log(abs(entries)))
+    row_logs, column_logs = logs.matvec(np.ones(n)), logs.rmatvec(np.ones(m))
+    links, rows = A.mapped(lambda entries: entries**0), np.zeros(m)
     for _ in range(PASSES):
         columns = (column_logs - links.rmatvec(rows)) / np.maximum(column_counts, 1)
         rows = (row_logs - links.matvec(columns)) / np.maximum(row_counts, 1)

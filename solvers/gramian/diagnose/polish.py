@@ -12,8 +12,9 @@ import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
+from gramian.diagnose.remote import Remote
 from gramian.inputs import Vector
-from gramian.objectives.box import Box
+from gramian.objectives.box import HAIR, Box
 from gramian.verify import CANCELLATION
 from gramian_backend import Matrix
 
@@ -28,6 +29,8 @@ SPILL, ROUGHEST = 100.0, 1e-10
 VANISHED = 1e-4
 # Directions that change the sums by less than this are left alone: v itself is one of them.
 LEAST_EFFECT = 1e-7
+# From products alone, a round takes this many steps at most, and ends at this share of the misses.
+KRYLOV_STEPS, KRYLOV_GAIN = 200, 1e-8
 
 
 def polished(M: Matrix, cone: Box, v: Vector, sizes: Vector) -> Iterator[Vector]:
@@ -51,23 +54,28 @@ def _mended(M: Matrix, cone: Box, v: Vector) -> Vector | None:
         if worst <= CANCELLATION / 2:
             return v if v.any() else None
         worst = min(worst, ROUGHEST)
-        held = (held | (limited & (abs(room) <= SPILL * worst))) & (terms > 0)
+        held = (held | (limited & (abs(room) <= SPILL * worst))) & (terms > HAIR)
         # Where the held sums cannot all have their way, those with room give way.
         firmness = 1 / (1 + np.minimum(SPILL * abs(room[held]) / worst, SPILL))
         support = np.flatnonzero(v)
-        B = (
-            M.data[np.flatnonzero(held)][:, support]
-            * v[support]
-            * (firmness / terms[held])[:, None]
-        )
+        B = _part(M, np.flatnonzero(held), support, firmness / terms[held], v[support])
         factors = np.ones_like(v)
         factors[support] -= _least_solution(B, firmness * misses[held])
         v = np.where(factors > VANISHED, v * factors, 0.0)
     return None
 
 
+def _part(M: Matrix | Remote, rows: Any, columns: Any, left: Vector, right: Vector) -> Any:
+    if isinstance(M, Remote):
+        return M.part(rows, columns, left, right)
+    return M.data[rows][:, columns] * right * left[:, None]
+
+
 def _least_solution(B: Any, rhs: Vector) -> Any:
     """The shortest u with B u = rhs. The rows of B may depend on each other."""
+    if isinstance(B, scipy.sparse.linalg.LinearOperator):
+        limits = {"atol": KRYLOV_GAIN, "btol": KRYLOV_GAIN, "maxiter": KRYLOV_STEPS}
+        return scipy.sparse.linalg.lsmr(B, rhs, damp=LEAST_EFFECT, **limits)[0]
     if not scipy.sparse.issparse(B):
         return scipy.linalg.lstsq(B, rhs, cond=LEAST_EFFECT, lapack_driver="gelsy")[0]
     m, n = B.shape

@@ -20,6 +20,7 @@ from gramian.model import Model
 from gramian.objectives.box import Box
 from gramian.objectives.hessians import Diagonal
 from gramian.objectives.linear import LinearFunction
+from gramian_backend.several import Spread
 
 # The most LPs that weigh a ray's variables, each time to drive out those that moved least.
 WEIGHTINGS = 3
@@ -65,17 +66,21 @@ class Rays:
         budget *= np.count_nonzero(d) / (budget @ d)
         low, high = np.where(d < 0, -np.inf, 0.0), np.where(d > 0, np.inf, 0.0)
         cone, columns = self.cone, np.arange(d.size)
-        if isinstance(self.model.f, LinearFunction) and cone.f.degree:
+        if (
+            isinstance(self.model.f, LinearFunction)
+            and cone.f.degree
+            and not isinstance(cone.A, Spread)
+        ):
             model, columns = self.model, np.flatnonzero(d)
             A = model.A.data[:, columns]
             rows = host.touched(A.T)
             ranges = model.rows.low[rows], model.rows.high[rows]
             cone = host.linear_model(self.model.f.c[columns], A[rows], (low, high), ranges)
         backend, xp = cone.backend, cone.backend.xp
-        row, most = backend.asarray(budget[None, columns]), float(np.count_nonzero(d))
+        row, most = backend.asarray(budget[columns]), float(np.count_nonzero(d))
         lp = Model(
             cone.f,
-            backend.matrix(host.joined(backend, [cone.A.data, row], axis=0)),
+            host.with_row(backend, cone.A, row),
             Box(backend, backend.asarray(low[columns]), backend.asarray(high[columns])),
             Box(
                 backend,
