@@ -49,11 +49,9 @@ def test_the_lines_are_the_history(result, against):
     assert pyplot.gcf() is figure
     assert figure.get_suptitle().startswith(f"optimal after {result.nit} iterations of affine")
     for axes, measure in zip(figure.axes, ("gap", "residual"), strict=True):
-        (line,) = axes.lines
-        expected = [
-            (getattr(r, against), max(getattr(r, measure), EPSILON)) for r in result.history
-        ]
-        np.testing.assert_array_equal(line.get_xydata(), expected)
+        points = [(getattr(each, against), getattr(each, measure)) for each in result.history]
+        expected = [(x, max(y, EPSILON) if y < math.inf else math.nan) for x, y in points]
+        np.testing.assert_array_equal(axes.lines[0].get_xydata(), expected)
         assert (axes.get_xlabel(), axes.get_yscale()) == (against, "log")
 
 

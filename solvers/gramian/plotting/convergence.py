@@ -26,6 +26,8 @@ DOTS = "osDvPX*"
 FAINT = "#59636e"
 # How an iteration whose figure is above the ceiling is marked, on the panel's upper edge.
 OFF_SCALE: dict[str, Any] = {"marker": "^", "markersize": 4, "linestyle": "", "fillstyle": "none"}
+# Each result has its own row of those marks, this share of the panel above the last.
+ROW_HEIGHT = 0.025
 
 
 def draw(
@@ -65,7 +67,7 @@ def draw_panel(
 ) -> list[Line2D]:
     """Returns the line of each result."""
     axes.set_yscale("log")
-    lines, notes, shown, off_scale = [], [], [tol or 1.0], False
+    lines, notes, shown, off_scale = [], [], [tol or 1.0], 0
     for k, result in enumerate(results):
         where, values = _course(result, measure, against)
         above = values > CEILING
@@ -75,9 +77,10 @@ def draw_panel(
         lines += axes.plot(where, values, f"C{k}", marker=dots, markersize=3.5, markevery=every)
         shown += values[~np.isnan(values)].tolist()
         if above.any():
-            off_scale = True
             edge: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-            axes.plot(where[above], np.ones(above.sum()), f"C{k}", **edge, **OFF_SCALE)
+            height = np.full(above.sum(), 1 + ROW_HEIGHT * (off_scale % len(DOTS)))
+            axes.plot(where[above], height, f"C{k}", **edge, **OFF_SCALE)
+            off_scale += 1
     if tol is not None:
         notes.append(axes.axhline(tol, color=FAINT, linestyle="--", linewidth=1, label="asked for"))
     if off_scale:
