@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?=
 
-.PHONY: demo test check bench warm-start collections traffic papers clean
+.PHONY: demo test check docs notebooks bench warm-start collections traffic papers clean
 
 demo: .venv/has-gramian
 	$(BIN)/python examples/demo.py
@@ -18,6 +18,16 @@ check: .venv/has-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual, in build/manual. A broken link or docstring is an error. It needs no network.
+docs: .venv/has-tools
+	$(BIN)/mkdocs build --strict
+
+# Runs the notebooks and docs/plots.md again, and stores what they show. They hold times, so choose a
+# quiet moment. ARGS names some of the notebooks.
+notebooks: .venv/has-tools
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m notebooks.execute $(ARGS)
+	sed -n '/^```python/,/^```$$/{/^```/!p;}' docs/plots.md | (cd docs/images && ../../$(BIN)/python -)
 
 # These two variables pin OpenBLAS to an older processor's kernels.
 bench: .venv/has-tools

@@ -4,6 +4,7 @@ import json
 import re
 
 import pytest
+from quick_compiling import XLA_FLAGS
 
 from notebooks.execute import METADATA, NOTEBOOKS, execute, outputs, read
 
@@ -26,8 +27,7 @@ def complaints(notebook):
 
 @each_notebook
 def test_a_notebook_runs_and_draws_what_is_stored(path, monkeypatch):
-    # Compiling takes most of the time, and less so without optimising.
-    monkeypatch.setenv("XLA_FLAGS", "--xla_backend_optimization_level=0")
+    monkeypatch.setenv("XLA_FLAGS", XLA_FLAGS)
     notebook = read(path)
     stored = pictures(notebook)
     for cell in notebook.cells:
