@@ -81,7 +81,6 @@ FAULTS = [
     (NUMBERED, 7, 'may be on column "1" or on column "2"'),
     (edited("2.5", "2,5", SPACED), 17, "decimal comma"),
     (edited("rng       demand", "rng demand", SPACED), 17, "names with spaces need fixed format"),
-    ("Minimize\n x + y\nSubject To\n x >= 1\nBounds\n y <= 2\nEnd\n", 5, "not MPS"),
     ("a,b\n1,2\n", None, "not MPS"),
     ("", None, "empty"),
     ("\ufeff \r\n", None, "empty"),

@@ -134,7 +134,7 @@ def check_expansion(packed: int, unpacked: int, path: str) -> None:
         )
 
 
-def as_text(content: bytes, path: str, expected: str = "an MPS, QPS or .npz model") -> str:
+def as_text(content: bytes, path: str, expected: str = "an MPS, QPS, LP or .npz model") -> str:
     """The text that `content` encodes, with every line ended by a line feed."""
     require_room(TEXT_COPIES * len(content))
     # Old tools pad a file with zeros, or end it with Ctrl-Z.

@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from gramian.errors import FormatError, InputError
-from gramian.formats import npz
+from gramian.formats import lp, npz
 from gramian.formats.content import COMPRESSIONS, as_text, read_bytes, within_memory
 from gramian.formats.files import FilePath, as_path, replacing
 from gramian.formats.mps.reader import read_mps
@@ -19,10 +19,10 @@ LINES_PER_WRITE = 10_000
 
 
 def read(path: FilePath, *, relax: bool = False) -> Problem:
-    """The model in an MPS, QPS or `.npz` file.
+    """The model in an MPS, QPS, LP or `.npz` file.
 
     The content tells the format, the compression (gzip, bzip2 or xz) and the encoding. The file's
-    name plays no part.
+    name plays no part. LP format needs highspy, from the extra `lp`.
 
     Parameters
     ----------
@@ -34,7 +34,7 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
     Returns
     -------
     Problem
-        With a `Linear` or `Quadratic` objective. From MPS and QPS, `A` is sparse and rows and
+        With a `Linear` or `Quadratic` objective. From a text file, `A` is sparse and rows and
         columns have their names.
 
     Raises
@@ -46,6 +46,16 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
     -----
     UserWarning
         Where solvers read a file differently, such as at a negative upper bound.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import gramian as gm
+    >>> text = "ROWS\\n N cost\\n G need\\nCOLUMNS\\n x cost 3 need 1\\nRHS\\n need 2\\nENDATA"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "tiny.mps").write_text(text)
+    ...     round(gm.solve(gm.read(pathlib.Path(folder, "tiny.mps"))).fun, 6)
+    6.0
     """
     path = as_path(path)
     try:
@@ -55,7 +65,8 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
                 return npz.read_npz(content, path)
             text = as_text(content, path)
             del content
-            return read_mps(text, path, relax)
+            reader = lp.read_lp if lp.is_lp(text) else read_mps
+            return reader(text, path, relax)
     except FormatError:
         raise
     except InputError as error:

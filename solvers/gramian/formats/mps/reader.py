@@ -58,8 +58,8 @@ BLOCK = 2**15
 
 CUT_SHORT = "the file ends before ENDATA, so it may have been cut short. Get a whole copy of it."
 NOT_MPS = (
-    "no ROWS section opens the model, so this is not MPS or QPS. Export the model as MPS, or save "
-    "its arrays as .npz."
+    "no ROWS section opens the model, so this is not MPS or QPS. Export the model as MPS or LP, "
+    "or save its arrays as .npz."
 )
 
 
