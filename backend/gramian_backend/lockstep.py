@@ -15,8 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from gramian_backend.host_call import HostCall
 from gramian_backend.jax_import import jax, jnp
 from gramian_backend.spread_matrix import AXIS, WHOLE, SpreadMatrix
+
+# What these hold differs between processes by design: blocks of A, and a function's ticket.
+_KNOWN_BY_SHAPE = (SpreadMatrix, HostCall)
 
 _ctrl_c = threading.Event()
 
@@ -77,8 +81,10 @@ def interrupted_together() -> Iterator[None]:
 
 def same_everywhere(mesh: Any, values: object) -> bool:
     digest = hashlib.sha256()
-    for leaf in jax.tree.leaves(values, is_leaf=lambda node: isinstance(node, SpreadMatrix)):
-        digest.update(np.asarray(leaf.shape if isinstance(leaf, SpreadMatrix) else leaf).tobytes())
+    for leaf in jax.tree.leaves(values, is_leaf=lambda node: isinstance(node, _KNOWN_BY_SHAPE)):
+        digest.update(
+            np.asarray(leaf.shape if isinstance(leaf, _KNOWN_BY_SHAPE) else leaf).tobytes()
+        )
     digests = _from_each(mesh, np.frombuffer(digest.digest(), np.uint32))
     return bool((digests == digests[0]).all())
 
