@@ -54,12 +54,10 @@ def device_room(backend: Backend) -> Room | None:
     return _jax_room(backend.device) if backend.name == "jax" else None
 
 
-def host_share(backend: Backend | None) -> Room:
+def shared(room: Room, backend: Backend) -> Room:
     """The host's room for each of a backend's devices, where those are parts of one CPU."""
-    room, where = host_room(), backend.device if backend else None
-    if (count := len(getattr(where, "addressable_devices", [where]))) == 1:
-        return room
-    return Room(room.size / count, f"for each of {count} {room.place}")
+    count = len(getattr(backend.device, "addressable_devices", [backend.device]))
+    return room if count == 1 else Room(room.size / count, f"for each of {count} {room.place}")
 
 
 def is_out_of_memory(error: BaseException) -> bool:

@@ -11,7 +11,7 @@ import scipy.sparse
 from gramian.errors import InputError
 from gramian_backend import Backend, backend_of
 from gramian_backend.fill import Fill, count_fill
-from gramian_backend.memory import Room, device_room, host_share, is_out_of_memory
+from gramian_backend.memory import Room, device_room, host_room, is_out_of_memory, shared
 from gramian_backend.several import anywhere, device_count
 
 OVERRIDE = "GRAMIAN_MEMORY_GIB"
@@ -156,7 +156,7 @@ def segments(count: int, columns: int) -> Need:
 def _room(backend: Backend | None) -> Room:
     if stated := os.environ.get(OVERRIDE):
         return Room(_gibibytes(stated) * GIB, f"according to {OVERRIDE}")
-    return (None if backend is None else device_room(backend)) or host_share(backend)
+    return host_room() if backend is None else device_room(backend) or shared(host_room(), backend)
 
 
 def _gibibytes(text: str) -> float:

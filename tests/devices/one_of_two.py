@@ -76,8 +76,7 @@ def cases(rank):
     yield "nan", lambda: gm.Problem(c, A / (np.arange(N) != 15), b)
     yield "infeasible", lambda: solve(gm.Problem(c, A, b + (np.arange(M) == 2)))
     by_rows = jax.device_put(A, jax.NamedSharding(mesh, jax.P("columns")))
-    yield "by rows", lambda: solve(gm.Problem(c, by_rows, b))
-    yield "optimal", solve
+    yield "optimal", lambda: solve(gm.Problem(c, by_rows, b))
 
 
 def outcome(case):

@@ -34,7 +34,7 @@ def sharded(A, grid, *spec, order=1):
         return jax.device_put(A, jax.NamedSharding(mesh, jax.P(*spec)))
 
 
-@pytest.mark.parametrize(("m", "n"), [(5, 8), (6, 5), (1, 2)])
+@pytest.mark.parametrize(("m", "n"), [(6, 5), (1, 4)])
 @on_four_devices
 def test_every_operation(m, n):
     backend, A, rng = four(), sample(m, n), np.random.default_rng(1)

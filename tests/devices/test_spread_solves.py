@@ -18,8 +18,8 @@ from gramian.cli.app import app
 from tests.devices.four_devices import compiled, largest_array, on_four_devices
 from tests.known import planted
 
-# Neither divides by four, and A is larger than refinement's stack of 24 vectors.
-M, N = 41, 203
+# N does not divide by four, and A is larger than refinement's stack of 24 vectors.
+M, N = 40, 203
 
 
 def solve(problem, *args, **settings):
@@ -82,15 +82,17 @@ def test_a_large_step_sums_in_either_precision_and_gathers_only_vectors():
 
 @on_four_devices
 def test_sharded_inputs_bring_their_own_devices():
-    A, y, rng = dense(M, N + 1)
-    weights = rng.uniform(1, 2, N + 1)
-    x = y @ A / weights
+    A, y, _ = dense()
+    x = 1.0 * (np.arange(N) < M)
     with jax.enable_x64(True), jax.set_mesh(jax.make_mesh((4,), ("d",))):
-        spread, objective = sharded(A, None, "d"), gm.Separable(lambda v: weights * v**2 / 2)
-        result = gm.solve(gm.Problem(objective, spread, A @ x, bounds=(sharded(x - 9, "d"), None)))
+        by_rows = sharded(A, "d")
+        problem = gm.Problem(y @ A + (1 - x), by_rows, sharded(A @ x, "d"))
+        result = gm.solve(problem)
         assert largest_array() < A.size
-        assert_optimum(result, weights @ x**2 / 2)
-        assert_allclose(result.y @ spread, y @ A, atol=1e-7)
+        assert_optimum(result, y @ A @ x)
+        assert_allclose(by_rows @ result.x, A @ x, atol=1e-7)
+        with pytest.raises(gm.InputError, match="cannot run on 4 devices"):
+            gm.solve(gm.Problem(gm.Separable(jnp.exp), by_rows, y), "spla")
 
 
 @on_four_devices

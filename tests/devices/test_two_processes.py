@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.devices.four_devices import PATIENCE
+from tests.devices.four_devices import HASTY_FLAGS, PATIENCE
 
 PRIVATE = ("unshare", "-n", "-u", "sh", "-ec")
 LOOPBACK = "hostname localhost; ip link set lo up"
@@ -32,7 +32,7 @@ def run_both(folder):
     kept = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
     with subprocess.Popen(
         [*PRIVATE, f"{LOOPBACK}; {BOTH}", "sh", sys.executable, script, outer],
-        env=kept | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "1"},
+        env=kept | {"JAX_PLATFORMS": "cpu", "XLA_FLAGS": HASTY_FLAGS},
         cwd=folder,
         start_new_session=True,
     ) as shell:
@@ -56,7 +56,6 @@ def test_two_processes_stay_together(tmp_path):
     assert first == second
     assert first["optimal"]["status"] == "optimal"
     assert first["optimal"]["error"] < 1e-6
-    assert first["by rows"] == first["optimal"]
     assert (first["callback"]["status"], first["callback"]["nit"]) == ("interrupted", 2)
     assert (first["time limit"]["status"], first["time limit"]["nit"]) == ("time_limit", 0)
     assert first["ctrl-c"] == "Interrupted after 2"
