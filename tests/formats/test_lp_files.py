@@ -70,7 +70,7 @@ def test_an_mps_title_does_not_make_it_lp(read):
 
 
 def test_a_dropped_coefficient_draws_a_warning(read):
-    with pytest.warns(UserWarning, match="1e-13"):
+    with pytest.warns(UserWarning, match="1e-12 or less are dropped"):
         read(PLANT.replace("wood: doors", "wood: 1e-13 doors"))
 
 
@@ -79,6 +79,8 @@ def test_a_dropped_coefficient_draws_a_warning(read):
     [
         ("End\n", "", 9, "end of file"),
         ("<= 4", "<= 4,5", 5, ",5"),
+        ("<= 4", "<= -inf", None, 'row "wood" has the upper bound -inf'),
+        ("wood: doors", "wood: 1e400 doors", None, "a coefficient is infinite"),
         ("<= 4", "<= fenêtres", 5, "expected a number"),
         ("<= 4", "+ 3 <= 4", 5, "constant on the left.*Move the constant"),
         ("wood: doors", "wood: [ doors^2 ]", 5, "has quadratic constraints"),

@@ -111,6 +111,14 @@ def _parsed(text: str, path: str) -> tuple[Any, str]:
 def _explained(remark: str, details: str) -> str:
     if unsupported := re.match(r"(.*) (?:is|are) not supported", remark):
         return f"the model has {unsupported[1]}. Gramian takes linear constraints only."
+    if "|value| in" in remark and "ignored" in remark:
+        return f"coefficients of {SMALLEST_ENTRY:g} or less are dropped. Rescale them, or use MPS."
+    if "|value| in" in remark:
+        return "a coefficient is infinite. Make it finite."
+    if bound := re.search(r"\((Row|Col) (.*)\) +has (\w+) bound of +(\S+)", remark):
+        kind, name, side, value = bound.groups()
+        noun = "row" if kind == "Row" else "variable"
+        return f"{noun} {shown(name)} has the {side} bound {value}, so no value fits. Correct it."
     advice = ADVICE.search(details)
     sentences = [remark, advice[1][:1].upper() + advice[1][1:]] if advice else [remark]
     said = " ".join(f"{sentence[:LONGEST_REMARK].rstrip('.')}." for sentence in sentences)

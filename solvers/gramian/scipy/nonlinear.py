@@ -151,7 +151,7 @@ def scipy_method(
     callback: Callable[..., object] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """Gramian as the `method` of `scipy.optimize.minimize`, and of whatever calls that.
+    """Gramian as the `method` of `scipy.optimize.minimize`.
 
     Parameters
     ----------
