@@ -151,6 +151,11 @@ def _staged(function: Callable[[Array], Any], size: int) -> tuple[Any, Callable[
 
 def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
     closed, evaluate = _staged(function, size)
+    if any(any(jax.typeof(each).sharding.spec) for each in closed.consts):
+        raise ValueError(
+            "it closes over an array that is sharded on explicit mesh axes; close over a NumPy "
+            "copy instead"
+        )
     hidden = list(_nested_constants(closed.jaxpr))
     views = [
         weakref.ref(each) for each in (*closed.consts, *hidden) if isinstance(each, np.ndarray)

@@ -15,9 +15,9 @@ from gramian.diagnose.search import AUXILIARY_TOL
 from gramian.driver import Iterate
 from gramian.jax.control import select
 from gramian.jax.loop import METHOD, drive
+from gramian.jax.padding import padded
 from gramian.model import Model
 from gramian.objectives.box import Box
-from gramian.objectives.linear import LinearFunction
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
 
@@ -30,23 +30,33 @@ class Findings(NamedTuple):
     ray: Array
 
 
-def search(model: Model, tol: Array, max_iter: Array, conflict: Array, ray: Array) -> Findings:
-    """Look for a conflict if asked; then, if asked and there is a feasible point, for a ray."""
+def search(
+    model: Model, best: Array, tol: Array, max_iter: Array, *, conflict: Array, ray: Array
+) -> Findings:
+    """Look for a conflict if asked; then, if asked and there is a feasible point, for a ray.
+
+    A sublinear f has no LP for its rays. Its candidate is `best`, the x that has run away.
+    """
     (m, n), tol = model.A.shape, jnp.minimum(tol, FEASIBLE)
-    has_rays = bool(model.f.degree)
+    polynomial = bool(model.f.degree)
+
+    def is_ray(x: Array) -> Array:
+        if polynomial or model.f.sublinear:
+            return verify.proves_ray(model, x if polynomial else best)
+        return jnp.array(False)
 
     def wanted(carry: tuple[Array, Findings]) -> Array:
         stage, found = carry
-        then_ray = (stage == 1) & has_rays & ray & found.feasible_point & ~found.conflict
+        then_ray = (stage == 1) & polynomial & ray & found.feasible_point & ~found.conflict
         return ((stage == 0) & conflict) | then_ray
 
     def solve(carry: tuple[Array, Findings]) -> tuple[Array, Findings]:
         stage, found = carry
         lp = feasibility_lp(model)
-        if has_rays:
+        if polynomial:
             cube = _steepest_ray_lp(model)
             shape = cube.A.shape[0], n + 1
-            lp = select(stage == 0, _padded(lp, shape), _padded(cube, shape))
+            lp = select(stage == 0, padded(lp, shape), padded(cube, shape))
 
         def observe(found: Findings, now: Iterate) -> tuple[Findings, Array]:
             x, y, shortfall = now.point.x[:n], now.point.y[:m], now.figures.fun
@@ -54,7 +64,7 @@ def search(model: Model, tol: Array, max_iter: Array, conflict: Array, ray: Arra
             found = Findings(
                 found.conflict | verify.proves_conflict(model, y),
                 found.feasible_point | meets_rows,
-                found.ray | (verify.proves_ray(model, x) if has_rays else False),
+                found.ray | is_ray(x),
             )
             met = meets_rows & (jnp.maximum(shortfall, now.figures.violation) <= MET)
             return found, found.conflict | jnp.where(stage == 0, met, found.ray)
@@ -70,19 +80,3 @@ def search(model: Model, tol: Array, max_iter: Array, conflict: Array, ray: Arra
 def _steepest_ray_lp(model: Model) -> Model:
     cone = recession(model)
     return replace(cone, box=Box(model.backend, cone.box.clip(-1.0), cone.box.clip(1.0)))
-
-
-def _padded(lp: Model, shape: tuple[int, int]) -> Model:
-    """The LP with more rows, which are free, and more columns, which are fixed at zero."""
-    backend, f = lp.backend, lp.f
-    assert isinstance(f, LinearFunction)
-    rows, columns = ((0, new - old) for new, old in zip(shape, lp.A.shape, strict=True))
-    low = jnp.pad(lp.rows.low, rows, constant_values=-jnp.inf)
-    high = jnp.pad(lp.rows.high, rows, constant_values=jnp.inf)
-    return Model(
-        replace(f, c=jnp.pad(f.c, columns)),
-        backend.matrix(jnp.pad(lp.A.data, (rows, columns))),
-        Box(backend, jnp.pad(lp.box.low, columns), jnp.pad(lp.box.high, columns)),
-        Box(backend, low, high),
-        backend,
-    )

@@ -33,7 +33,9 @@ def in_turn_on_a_cpu(function: Callable[..., T]) -> Callable[..., T]:
     @batchable.def_vmap
     def batched(size: int, is_batched: Any, *args: Any) -> tuple[T, Any]:
         def member(index: Array) -> T:
-            own = jax.tree.map(lambda b, a: a[index] if b else a, tuple(is_batched), args)
+            own = jax.tree.map(
+                lambda b, a: jnp.asarray(a)[index] if b else a, tuple(is_batched), args
+            )
             return cast(T, batchable(*own))
 
         def in_lockstep() -> T:

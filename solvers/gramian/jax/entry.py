@@ -5,6 +5,7 @@ from typing import Any
 
 from gramian import inputs
 from gramian.errors import InputError
+from gramian.jax.padding import padded
 from gramian.jax.sensitivity import differentiable
 from gramian.jax.solution import Solution
 from gramian.jax.statement import model_of
@@ -84,5 +85,9 @@ def solve(
     max_iter = min(inputs.as_count("max_iter", max_iter, least=0), MOST_ITERATIONS)
 
     model = model_of(objective, A, b, row_bounds, bounds, maximize=bool(maximize), n=n, args=args)
+    m, n = model.A.shape
+    # With a dense Hessian and no rows, jaxlib 0.10 fails to compile the program for a CPU.
+    model = model if m else padded(model, (1, n))
     found, _ = differentiable(model, jnp.float64(tol), jnp.int32(max_iter))
+    found = found._replace(y=found.y[:m])
     return found._replace(fun=-found.fun, y=-found.y, z=-found.z) if maximize else found

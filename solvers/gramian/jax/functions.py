@@ -23,6 +23,8 @@ def load(objective: UserObjective, box: Box, args: tuple[Any, ...]) -> Function:
     """The function with two derivatives: those that are given, and the others from JAX."""
     n = box.low.shape[0]
     value_shape, hessian_shape = objective.shapes(n)
+    # A Python float would be written into the program, which each new value would compile again.
+    args = tuple(jnp.asarray(arg) if isinstance(arg, float) else arg for arg in args)
 
     def with_args(name: str, shape: Shape) -> Callable[[Array], Array]:
         function = getattr(objective, name)

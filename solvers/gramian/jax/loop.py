@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gramian import driver
+from gramian.driver.loop import assess
 from gramian.driver.progress import PATIENCE, POLISHING, Progress, is_finite, rank
-from gramian.driver.run import Assessment, Iterate
+from gramian.driver.run import Iterate
 from gramian.jax.control import select
 from gramian.methods import PrimalDual
 from gramian.methods.barrier import Variables
@@ -64,43 +64,48 @@ def drive(
     notes: Array = (),
 ) -> Course:
     """Step until a point is proved and polished, or something else ends the run."""
-    first_state, assessment = driver.begin(METHOD, model, work, None, tol)
-    first = _unpacked(assessment)
-    defined = is_finite(jnp, first.figures, first.merit)
+    (m, n), first = model.A.shape, METHOD.init(model, work, None)
 
     def unfinished(running: _Running) -> Array:
         return ~running.course.ended & (running.course.nit < max_iter)
 
-    def advance(running: _Running) -> _Running:
-        course = running.course
-        state, assessment = driver.advance(METHOD, model, work, running.state, tol)
-        now = _unpacked(assessment)
+    # The start takes a turn of the loop without a step, so that `verify` is compiled only once.
+    def turn(running: _Running) -> _Running:
+        course, at_start = running.course, running.course.nit < 0
+        state = jax.lax.cond(at_start, lambda: first, lambda: METHOD.step(work, running.state))
+        assessment = assess(model, METHOD.report(work, state), tol)
+        now = assessment.unpacked(assessment.numbers, lambda flag: flag != 0)
         finite = is_finite(jnp, now.figures, now.merit)
         latest = Verified(now.point, now.figures, _active(running.state.point, state.point))
-        best = select(finite & ~_beats(course.best.figures, now.figures, tol), latest, course.best)
+        improves = finite & ~_beats(course.best.figures, now.figures, tol)
+        best = select(at_start | improves, latest, course.best)
 
-        proved = best.figures.optimal(tol)
+        # The start is never final: a first step is what checks the curvature.
+        proved = best.figures.optimal(tol) & ~at_start
         proofs = running.proofs + proved
         polished = proved & ((best.figures.error <= tol) | (proofs > POLISHING))
-        progress = running.progress.after(jnp, now.figures, now.merit)
+        progress = select(
+            at_start,
+            Progress.at_start(jnp, now.figures, now.merit),
+            running.progress.after(jnp, now.figures, now.merit),
+        )
         stalled = ~finite | progress.has_ended(now.figures, PATIENCE * METHOD.max_iter)
         notes, enough = observe(course.notes, now)
         ended = polished | stalled | now.curves_down | enough
-        course = Course(best, course.nit + 1, defined, now.curves_down, ended, notes)
+        course = Course(
+            best, course.nit + 1, course.defined | finite, now.curves_down, ended, notes
+        )
         # In lockstep, a member that has ended goes on stepping in vain. From its first state that
         # is cheap; from its last, it would hold the others up with its refinements.
-        return _Running(course, select(ended, first_state, state), progress, proofs)
+        return _Running(course, select(ended, first, state), progress, proofs)
 
-    start = Verified(first.point, first.figures, jnp.zeros_like(work.bounds.present, bool))
-    zero = jnp.int32(0)
-    course = Course(start, zero, defined, jnp.array(False), ~defined, notes)
-    progress = Progress.at_start(jnp, first.figures, first.merit)
-    running = _Running(course, first_state, progress, zero)
-    return jax.lax.while_loop(unfinished, advance, running).course
-
-
-def _unpacked(assessment: Assessment) -> Iterate:
-    return assessment.unpacked(assessment.numbers, lambda flag: flag != 0)
+    no, origin = jnp.array(False), Point(jnp.zeros(n), jnp.zeros(m), jnp.zeros(n))
+    unknown = Figures(*jnp.full(len(Figures._fields), jnp.inf))
+    blank = Course(
+        Verified(origin, unknown, work.bounds.present < 0), jnp.int32(-1), no, no, no, notes
+    )
+    running = _Running(blank, first, Progress.at_start(jnp, unknown, unknown.error), jnp.int32(0))
+    return jax.lax.while_loop(unfinished, turn, running).course
 
 
 def _beats(one: Figures, other: Figures, tol: Array | float) -> Array:

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gramian.errors import InputError
 from gramian.jax import tangent_system
 from gramian.jax.control import in_turn_on_a_cpu, select
 from gramian.jax.solution import Solution
@@ -31,8 +32,20 @@ OFF_ZERO = 1e-75
 # A group that is small beside f has vanished only if, in the method's units, it is below this.
 VANISHED = 1e-5
 
+
+def _refuse(primals: Any, tangents: Any) -> Any:
+    raise InputError(
+        "JAX cannot take a second derivative of gramian.jax.solve through lax.scan or lax.map, "
+        "where its reverse mode drops custom rules. Use a Python loop or jax.vmap there, or take "
+        "the first derivative in forward mode."
+    )
+
+
+# Should JAX drop the rule below, it must not go on to differentiate the iterations in silence.
+_iterations = jax.custom_jvp(jax.jit(conclude))
+_iterations.defjvp(_refuse)
 # Built once, so that JAX's caches serve every call with the same shapes.
-_conclude = jax.jit(in_turn_on_a_cpu(conclude))
+_conclude = jax.jit(in_turn_on_a_cpu(_iterations))
 
 
 @jax.custom_jvp
@@ -118,7 +131,7 @@ def _tangents(model: Model, changes: list[Any], solution: Solution, face: Face) 
         "x": pushed + dx,
         "fun": value - y @ excess + z @ pushed,
         "y": dy,
-        "z": jnp.where(columns.either, reduced + bend(dx) - A.rmatvec(dy), 0.0),
+        "z": jnp.where(columns.either & ~on_kink, reduced + bend(dx) - A.rmatvec(dy), 0.0),
     }
     return select(ok, moved, dict.fromkeys(moved, 0.0))
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from gramian import inputs, memory
 from gramian.errors import InputError
@@ -15,6 +16,9 @@ from gramian.objectives.user_function import UserObjective
 from gramian.problem import check_rows_are_stated, count_variables
 from gramian_backend import Array, get_backend
 from gramian_backend.jax_import import jnp
+
+# The axes of an objective's arrays; any other is a number. A pytree can be rebuilt with more.
+AXES = {"P": 2, "c": 1, "prior": 1}
 
 
 def model_of(
@@ -34,8 +38,8 @@ def model_of(
     A = None if A is None else _as_matrix(A)
     sides = inputs.split_bounds("bounds", bounds)
     n = count_variables(n, A, objective, sides)
+    memory.require(backend, memory.vectors(0 if A is None else A.shape[0], n))
     A = np.zeros((0, n)) if A is None else A
-    memory.require(backend, memory.vectors(*A.shape))
 
     def box_of(name: str, sides: tuple[Any, Any], axis: Axis) -> Box:
         low, high = (
@@ -80,7 +84,14 @@ def is_valid(model: Model) -> Array:
 
 def _as_objective(objective: Any) -> Objective:
     if isinstance(objective, Objective) or callable(objective):
-        return as_objective(objective)
+        stated = as_objective(objective)
+        for name, array in stated.arrays.items():
+            if np.ndim(array) > AXES.get(name, 0):
+                raise InputError(
+                    f"{name} has shape {array.shape}, as in a batch of objectives. Map over the "
+                    "batch with jax.vmap."
+                )
+        return stated
     # NaN in a cost vector gets a status, whether or not the call is traced.
     costs = inputs.shaped("c", inputs.as_floats("c", objective), None)
     linear = Linear(np.zeros(costs.size))
@@ -89,6 +100,10 @@ def _as_objective(objective: Any) -> Objective:
 
 
 def _as_matrix(A: Any) -> Array:
+    if scipy.sparse.issparse(A):
+        inputs.require_two_axes("A", A)
+        remedy = "Use gm.solve, which keeps it sparse."
+        memory.require(None, memory.dense("A as a dense matrix", A.shape, 2, remedy))
     on_device = isinstance(A, jnp.ndarray) and not jnp.iscomplexobj(A)
     A = A if on_device else inputs.as_floats("A", A)
     inputs.require_two_axes("A", A)

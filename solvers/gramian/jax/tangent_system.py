@@ -10,17 +10,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from gramian.jax.verdict import Face
-from gramian.methods.elimination import ATTAINABLE, DUAL_PROXIMITY, LEFT_IN, PRIMAL_PROXIMITY
+from gramian.methods.elimination import ATTAINABLE, DUAL_PROXIMITY, PRIMAL_PROXIMITY
 from gramian.model import Model
 from gramian.newton import Refined, choose_system
-from gramian.newton.refinement import BRIEF
+from gramian.newton.refinement import THOROUGH
 from gramian.objectives.box import HAIR
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
+
+# A residual is out of the system's reach if a correction changes it by less than this share.
+REACH = 0.1
+# A row's proximal term is at least this share of its Gram entry, which columns without curvature
+# inflate. Rounding would otherwise decide the solution where rows depend on each other.
+ABOVE_ROUNDING = 1e-11
 
 
 class _Product(NamedTuple):
@@ -46,21 +50,15 @@ def solve(
     f = model.f.rescaled(columns, x, weight)
     scaled = jax.lax.stop_gradient(replace(model, f=f, A=A))
     H = scaled.f.hessian(jnp.zeros(n))
-    stiffness = _stiffness(scaled, H, kept)
-    proximal = stiffness * jnp.repeat(
-        jnp.array([PRIMAL_PROXIMITY, DUAL_PROXIMITY]), np.array(A.shape[::-1])
-    )
-    proximal = jnp.where(kept, proximal, 1.0)
+    sizes, proximal = _regularisation(scaled, H, kept)
     factor = choose_system(scaled).factor(H, proximal[:n], proximal[n:])
     product: Any = _Product(scaled_bend)
-    system = Refined(backend, A, product, jnp.where(kept, LEFT_IN * proximal, 1.0), factor)
+    system = Refined(backend, A, product, jnp.where(kept, 0.0, 1.0), factor)
     # With the rows' sign changed the system is symmetric, so one solve serves its transpose too.
-    signs, units = jnp.concat([jnp.ones(n), -jnp.ones_like(rows)]), jnp.sqrt(stiffness)
+    signs = jnp.concat([jnp.ones(n), -jnp.ones_like(rows)])
 
     def refined(_: Any, rhs: Array) -> Array:
-        rhs = signs * rhs
-        tolerance = (ATTAINABLE * jnp.max(abs(rhs) / units) + HAIR) * units
-        return system.refine(rhs, system.rough(rhs), tolerance, BRIEF).solution
+        return _refined(system, signs * rhs, jnp.sqrt(sizes))
 
     rhs = jnp.where(kept, jnp.concat([weight * columns * force, rows * shift]), 0.0)
     found = jax.lax.custom_linear_solve(
@@ -69,16 +67,34 @@ def solve(
     return columns * found[:n], rows * found[n:] / weight
 
 
-def _stiffness(scaled: Model, H: Hessian, kept: Array) -> Array:
-    """The size of each column's diagonal entry, and of each row's once the columns are eliminated.
+def _refined(system: Refined, rhs: Array, units: Array) -> Array:
+    """The solution; or if there is none, as at a degenerate optimum, the regularised one."""
+
+    def size(vector: Array) -> Array:
+        return jnp.max(abs(vector) / units)
+
+    rough = system.rough(rhs)
+    residual = rhs - system.apply(rough)
+    correction = system.rough(residual)
+    # Further refinement would chase such a residual along the null space, and add only noise.
+    out_of_reach = size(system.apply(correction)) < REACH * size(residual)
+    tolerance = jnp.where(out_of_reach, jnp.inf, ATTAINABLE * size(rhs) + HAIR) * units
+    return system.refine(rhs, rough + correction, tolerance, THOROUGH).solution
+
+
+def _regularisation(scaled: Model, H: Hessian, kept: Array) -> tuple[Array, Array]:
+    """The size of each column's and row's pivot, and the proximal term that the factor gets there.
 
     The method measures these by x and y, but a derivative is the same where those vanish.
     """
-    own, free = _diagonal(H), kept[: scaled.A.shape[1]]
+    own, squares, free = _diagonal(H), scaled.A.data**2, kept[: scaled.A.shape[1]]
     least, most = jnp.min(jnp.where(free, own, jnp.inf)), jnp.max(jnp.where(free, own, 0.0))
     # In the method's units the natural curvature is one, unless all lie on one side of that.
     columns = jnp.maximum(own, jnp.where(most > 0, jnp.clip(1.0, least, most), 1.0))
-    return jnp.where(kept, jnp.concat([columns, scaled.A.data**2 @ (1 / columns)]), 1.0)
+    rows, rho = squares @ (1 / columns), PRIMAL_PROXIMITY * columns
+    delta = DUAL_PROXIMITY * rows + ABOVE_ROUNDING * (squares @ (1 / (own + rho)))
+    sizes, proximal = jnp.concat([columns, rows]), jnp.concat([rho, delta])
+    return jnp.where(kept, sizes, 1.0), jnp.where(kept, proximal, 1.0)
 
 
 def _diagonal(H: Hessian) -> Array:

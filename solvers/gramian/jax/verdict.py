@@ -37,10 +37,9 @@ def conclude(model: Model, tol: Array, max_iter: Array) -> tuple[Solution, Face]
         valid &= course.defined
 
     not_convex = course.curves_down | (valid & _fails_convexity_test(model, best))
-    # The start is never final: a first step is what checks the curvature.
     proved = best.figures.optimal(tol) & (course.nit > 0)
     in_doubt = valid & ~not_convex & (~proved | (best.figures.violation > SUSPICIOUS * tol))
-    found = certificates.search(model, tol, max_iter, conflict=in_doubt, ray=~proved)
+    found = certificates.search(model, best.point.x, tol, max_iter, conflict=in_doubt, ray=~proved)
     unbounded = ~proved & found.feasible_point & found.ray
 
     verdicts = {
