@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec, Self, TypeVar
 
@@ -94,26 +94,28 @@ class DenseMatrix:
         return rooted @ rooted.T
 
     def transposed(self) -> Self:
-        return replace(self, data=self.data.T)
+        return type(self)(self.backend, self.data.T)
 
     def scaled(self, rows: Array, columns: Array) -> Self:
         data = self.data * columns
         data *= rows[:, None]
-        return replace(self, data=data)
+        return type(self)(self.backend, data)
 
     def pooled(self, weights: Array, segments: Array, count: int) -> Self:
         rows = self.data * weights[:, None]
-        return replace(self, data=self.backend.segment_sum(rows, segments, count))
+        return type(self)(self.backend, self.backend.segment_sum(rows, segments, count))
 
     def absolute(self) -> Self:
         return self._absolute
 
     @cached_property
     def _absolute(self) -> Self:
-        return replace(self, data=abs(self.data))
+        return type(self)(self.backend, abs(self.data))
 
     def mapped(self, function: Callable[[Array], Array]) -> Self:
-        return replace(self, data=self.backend.xp.where(self.data != 0, function(self.data), 0.0))
+        return type(self)(
+            self.backend, self.backend.xp.where(self.data != 0, function(self.data), 0.0)
+        )
 
     def counts(self) -> tuple[Array, Array]:
         xp = self.backend.xp

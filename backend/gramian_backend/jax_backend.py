@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar, cast
 
@@ -32,6 +32,9 @@ HASTY_UP_TO = 500_000
 class XlaMatrix(DenseMatrix):
     """A JAX array whose Gram product skips most of the upper triangle."""
 
+    magnitudes: Array | None = None
+    """Those of a large matrix, which every step would otherwise write out anew."""
+
     def _times_transpose(self, rooted: Array, out: Array | None) -> Array:
         rows = rooted.shape[0]
         count = GRAM_BANDS if rows >= BANDED_FROM else 1
@@ -47,9 +50,9 @@ class XlaMatrix(DenseMatrix):
         return jnp.block([[block(i, k) for k in range(count)] for i in range(count)])
 
     def absolute(self) -> Self:
-        return replace(
-            self, data=abs(self.data)
-        )  # Never cached: a tracer must not outlive its trace.
+        # Never cached here: a tracer must not outlive its trace.
+        data = abs(self.data) if self.magnitudes is None else self.magnitudes
+        return type(self)(self.backend, data)
 
 
 @tree
@@ -105,7 +108,8 @@ class JaxBackend(GenericBackend):
         return values
 
     def _dense_matrix(self, data: Array) -> Matrix:
-        return XlaMatrix(self, data)
+        lasting = data.size > HASTY_UP_TO and not isinstance(data, jax.core.Tracer)
+        return XlaMatrix(self, data, abs(data) if lasting else None)
 
     def cholesky(
         self, matrix: Array, shift: Array, out: Array | None = None, *, single: bool = False

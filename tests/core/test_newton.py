@@ -2,16 +2,20 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.sparse
 
 import gramian as gm
+from bench.generators import fully_dense
 from gramian import model, newton
 from gramian.newton.dense import ColumnGram, HessianSchur, RowGram
+from gramian.newton.empty_rows import WithoutEmptyRows
 from gramian.newton.low_rank import Woodbury
 from gramian.newton.sparse import QuasiDefinite
 from gramian.objectives.base import Function, Objective
 from gramian.objectives.hessians import Diagonal, LowRank, Structure
 from gramian_backend import get_backend, static, tree
+from gramian_backend.numpy_backend import NumpyBackend
 from tests.known import Known, assert_solves, planted
 
 M, N = 6, 9
@@ -93,8 +97,25 @@ def test_refinement_recovers_from_a_factor_of_the_wrong_system(backend):
 def test_the_system_follows_the_structure(kind, m, n, density, expected):
     known, backend = planted(kind, m, n, density=density), get_backend("numpy")
     with backend.active():
-        assert type(newton.choose_system(model.load(known.problem, backend))) is expected
+        system = newton.choose_system(model.load(known.problem, backend))
+    assert type(system.system if isinstance(system, WithoutEmptyRows) else system) is expected
     assert_solves(known, gm.solve(known.problem))
+
+
+def test_rows_that_presolve_empties_are_left_out_of_the_factor(monkeypatch):
+    orders, cholesky = set(), NumpyBackend.cholesky
+
+    def noted(self, matrix, *rest, **options):
+        orders.add(len(matrix))
+        return cholesky(self, matrix, *rest, **options)
+
+    monkeypatch.setattr(NumpyBackend, "cholesky", noted)
+    c, A, b = fully_dense(20, 90)
+    rows = scipy.sparse.vstack([A, scipy.sparse.eye_array(90)])
+    sides = np.append(b, np.zeros(90)), np.append(b, np.full(90, np.inf))
+    problem = gm.Problem(c, rows, row_bounds=sides, bounds=None)
+    assert_solves(Known(problem, scipy.optimize.linprog(c, A_eq=A, b_eq=b).fun), gm.solve(problem))
+    assert orders == {20}
 
 
 @tree

@@ -1,10 +1,12 @@
 """The Newton system follows the structure of the problem."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from gramian import memory
 from gramian.model import Model
 from gramian.newton.dense import ColumnGram, HessianSchur, RowGram
+from gramian.newton.empty_rows import WithoutEmptyRows
 from gramian.newton.grouped import SparseGrouped
 from gramian.newton.low_rank import Woodbury
 from gramian.newton.precision import Economical, Rung, factor_from
@@ -30,6 +32,10 @@ __all__ = [
 TALL = 1.5
 # Dense BLAS does this many operations in the time that a sparse factor does one.
 DENSE_ADVANTAGE = 25.0
+# It does this many in the time that a product of sparse matrices does one.
+PRODUCT_ADVANTAGE = 200.0
+# Empty rows are taken out of the factor unless this share of the rows have entries.
+FILLED = 0.9
 
 
 def choose_system(model: Model) -> NewtonSystem:
@@ -38,6 +44,9 @@ def choose_system(model: Model) -> NewtonSystem:
     if isinstance(A, SelfFactoring):
         return A.newton_system()
     m, n = A.shape
+    if A.is_sparse and (filled := A.counts()[0].nonzero()[0]).size < FILLED * m:
+        rest = replace(model, A=backend.matrix(A.data[filled]))
+        return WithoutEmptyRows(choose_system(rest), filled)
     diagonal = structure in (Structure.DIAGONAL, Structure.LOW_RANK)
     products = 0 if A.is_sparse else m * n
     dense: Callable[[Backend, Matrix], NewtonSystem]
@@ -51,8 +60,19 @@ def choose_system(model: Model) -> NewtonSystem:
     system = _sparse_system(model, operations / DENSE_ADVANTAGE, needs)
     if system is None:
         memory.require(backend, *needs)
-        system = dense(backend, A)
+        system = dense(backend, _for_products(backend, A, order))
     return Woodbury(system, backend) if structure is Structure.LOW_RANK else system
+
+
+def _for_products(backend: Backend, A: Matrix, order: int) -> Matrix:
+    """A sparse matrix as a dense one, where that makes its Gram product faster and it fits."""
+    if not A.is_sparse:
+        return A
+    m, n = A.shape
+    pairs = (A.counts()[order == m] ** 2).sum()
+    wanted = PRODUCT_ADVANTAGE * pairs > m * n * order
+    room = memory.gram(order), memory.dense("A as a dense matrix", (m, n), memory.MATRIX_COPIES)
+    return backend.matrix(A.dense()) if wanted and memory.fits(backend, *room) else A
 
 
 def _made_dense(model: Model, whitens: bool) -> Iterator[memory.Need]:

@@ -14,10 +14,11 @@ LAST_BOOST = 1e6
 def boosted_cholesky(backend: Backend, matrix: Array, shift: Array, out: Array | None) -> Cholesky:
     """Factor matrix + diag(shift), with the least boost of the diagonal that lets it succeed."""
     diagonal = abs(backend.xp.linalg.diagonal(matrix)) + shift
+    mendable = backend.xp.all(backend.xp.isfinite(diagonal))
 
     def failed(attempt: tuple[Any, Cholesky]) -> Array:
         boost, factor = attempt
-        return ~factor.ok & (boost < LAST_BOOST)
+        return ~factor.ok & mendable & (boost < LAST_BOOST)
 
     def attempt(boost: Any) -> tuple[Any, Cholesky]:
         return boost, backend.cholesky(matrix, shift + boost * diagonal, out)

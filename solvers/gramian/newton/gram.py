@@ -33,6 +33,8 @@ class Columns(NamedTuple):
     wide: Array | None
     """The indices of the columns that have to be multiplied. None stands for all."""
     pairs: "_Pairs | None"
+    gathered: Matrix | None = None
+    """A copy of the wide ones, where a compiled step would gather them slowly and every time."""
 
     @classmethod
     def of(cls, backend: Backend, A: Matrix) -> "Columns":
@@ -40,9 +42,10 @@ class Columns(NamedTuple):
         thin = backend.indices(counts <= THIN)
         if thin is None or thin.shape[0] == 0:
             return cls(counts, counts > 0, None, None)
-        return cls(
-            counts, counts > THIN, backend.indices(counts > THIN), _Pairs.of(backend, A, thin)
-        )
+        wide, gathered = backend.indices(counts > THIN), None
+        if backend.compiles:
+            gathered = backend.matrix(backend.xp.take(A.data, wide, axis=1))
+        return cls(counts, counts > THIN, wide, _Pairs.of(backend, A, thin), gathered)
 
 
 class _Pairs(NamedTuple):
@@ -91,7 +94,10 @@ class Gram:
         backend, xp, A, columns = self.backend, self.backend.xp, self.A, self.columns
 
         def product(among: Array | None, *, single: bool = False) -> Array:
-            gram = A.gram(weights, self.product, among, single=single)
+            if columns is None or columns.gathered is None:
+                gram = A.gram(weights, self.product, among, single=single)
+            else:
+                gram = columns.gathered.gram(xp.take(weights, among), single=single)
             if columns is not None and (pairs := columns.pairs) is not None:
                 terms = xp.astype(pairs.products * xp.take(weights, pairs.columns), gram.dtype)
                 gram = backend.add_at(gram, pairs.lower, pairs.upper, terms)
