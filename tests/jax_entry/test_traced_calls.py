@@ -89,6 +89,13 @@ def test_known_data_of_any_kind_may_stand_beside_tracers():
     assert (found.x.shape, found.x.dtype, found.status.dtype) == ((3,), jnp.float64, jnp.int32)
 
 
+def test_a_jitted_function_may_map_over_a_numpy_array():
+    def layer(c):
+        return jax.vmap(lambda b: solve(gm.Entropy(c), ROW, b).x)(np.ones((2, 1)))
+
+    assert jax.eval_shape(layer, np.ones(3)).shape == (2, 3)
+
+
 def test_a_homogeneous_function_with_its_own_gradient_and_no_rows():
     def fun(w):
         f = gm.Homogeneous(lambda x: jnp.linalg.norm(w * x), lambda x: w * w * x / jnp.sum(x))

@@ -105,6 +105,15 @@ def test_a_projection_has_exact_zeros_and_ones_even_near_its_bounds():
     np.testing.assert_allclose(OF_A_QP.program(qp, change)[1][:n], expected, atol=1e-13)
 
 
+def test_bounds_are_active_even_if_the_start_lies_on_them():
+    nowhere, endless = np.zeros(N), np.full(N + M, np.inf)
+    rows = np.zeros((M, N)), -endless[N:], endless[N:]
+    for cost in (0.01, 1.0, 100.0):
+        qp = QP(np.zeros((N, N)), nowhere + cost, np.float64(0), *rows, nowhere, endless[:N])
+        change = random_like(qp)
+        np.testing.assert_array_equal(OF_A_QP.program(qp, change)[1][:N], change.low)
+
+
 def test_failed_members_add_nothing_to_the_gradient_of_shared_data():
     good = planted_qp(4)
     members = [good, infeasible(good), good.changed("c", 0, np.nan), good.changed("A", 0, np.inf)]

@@ -88,6 +88,9 @@ def solve(
     m, n = model.A.shape
     # With a dense Hessian and no rows, jaxlib 0.10 fails to compile the program for a CPU.
     model = model if m else padded(model, (1, n))
+    # `vmap` wraps a NumPy array as it is, which a custom rule under `jit` then refuses. XLA drops
+    # the copies that convert it.
+    model = jax.tree.map(lambda leaf: jnp.copy(leaf) if inputs.is_traced(leaf) else leaf, model)
     found, _ = differentiable(model, jnp.float64(tol), jnp.int32(max_iter))
     found = found._replace(y=found.y[:m])
     return found._replace(fun=-found.fun, y=-found.y, z=-found.z) if maximize else found

@@ -7,8 +7,8 @@ from gramian.driver.loop import assess
 from gramian.driver.progress import PATIENCE, POLISHING, Progress, is_finite, rank
 from gramian.driver.run import Iterate
 from gramian.jax.control import select
+from gramian.jax.face import closing
 from gramian.methods import PrimalDual
-from gramian.methods.barrier import Variables
 from gramian.methods.primal_dual import State
 from gramian.methods.work import Work
 from gramian.model import Model
@@ -22,8 +22,8 @@ METHOD = PrimalDual()
 class Verified(NamedTuple):
     point: Point
     figures: Figures
-    active: Array
-    """Which bounds on (x, A x) seem to hold at the optimum, in two rows: lower, then upper."""
+    closing: Array
+    """The bounds on which the step to this point closed in."""
 
 
 class Course(NamedTuple):
@@ -76,7 +76,7 @@ def drive(
         assessment = assess(model, METHOD.report(work, state), tol)
         now = assessment.unpacked(assessment.numbers, lambda flag: flag != 0)
         finite = is_finite(jnp, now.figures, now.merit)
-        latest = Verified(now.point, now.figures, _active(running.state.point, state.point))
+        latest = Verified(now.point, now.figures, closing(running.state.point, state.point))
         improves = finite & ~_beats(course.best.figures, now.figures, tol)
         best = select(at_start | improves, latest, course.best)
 
@@ -115,11 +115,3 @@ def _beats(one: Figures, other: Figures, tol: Array | float) -> Array:
     for a, b in zip(reversed(ours), reversed(theirs), strict=True):
         less = (a < b) | ((a == b) & less)
     return less
-
-
-def _active(before: Variables, after: Variables) -> Array:
-    """Tapia's indicator: as w·z vanishes, one factor settles and the other does the vanishing.
-
-    Unlike a comparison of w with z, it does not depend on units. It is False for an absent bound.
-    """
-    return abs(jnp.log(after.w / before.w)) > abs(jnp.log(after.z / before.z))

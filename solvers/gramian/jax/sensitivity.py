@@ -19,8 +19,9 @@ import numpy as np
 from gramian.errors import InputError
 from gramian.jax import tangent_system
 from gramian.jax.control import in_turn_on_a_cpu, select
+from gramian.jax.face import Face
 from gramian.jax.solution import Solution
-from gramian.jax.verdict import Face, conclude
+from gramian.jax.verdict import conclude
 from gramian.model import Model
 from gramian.objectives.base import Function
 from gramian.objectives.box import Box

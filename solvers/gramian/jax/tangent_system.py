@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gramian.jax.verdict import Face
+from gramian.jax.face import Face
 from gramian.methods.elimination import ATTAINABLE, DUAL_PROXIMITY, PRIMAL_PROXIMITY
 from gramian.model import Model
 from gramian.newton import Refined, choose_system

@@ -1,11 +1,10 @@
 """A whole solve as one program: the run, and then the status that it has earned."""
 
-from typing import NamedTuple
-
 from gramian import verify
 from gramian.diagnose.curvature import negligible_curvature, probe_directions
 from gramian.jax import certificates
 from gramian.jax.control import only_if, select
+from gramian.jax.face import Face
 from gramian.jax.loop import METHOD, Verified, drive
 from gramian.jax.solution import Solution, Status
 from gramian.jax.statement import is_valid
@@ -17,15 +16,6 @@ from gramian.objectives.quadratic import QuadraticFunction
 from gramian.outcome import SUSPICIOUS
 from gramian_backend import Array
 from gramian_backend.jax_import import jnp
-
-
-class Face(NamedTuple):
-    """What derivatives need beside the solution: the bounds that hold, and the method's scales."""
-
-    active: Array
-    rows: Array
-    columns: Array
-    weight: Array
 
 
 def conclude(model: Model, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
@@ -57,8 +47,7 @@ def conclude(model: Model, tol: Array, max_iter: Array) -> tuple[Solution, Face]
     # Zeros, unlike NaN, can be masked out of a loss without spoiling its gradient.
     point = best.point.x, best.point.y, best.point.z
     x, y, z = select(valid & course.defined, point, (0.0, 0.0, 0.0))
-    scaling = work.scaling
-    face = Face(best.active, scaling.rows, scaling.columns, scaling.weight)
+    face = Face.at(work, best.point, best.closing)
     return Solution(x, fun, y, z, status.astype(jnp.int32), course.nit), face
 
 
