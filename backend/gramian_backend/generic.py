@@ -197,6 +197,9 @@ class GenericBackend:
     def _dense_matrix(self, data: Array) -> Matrix:
         return DenseMatrix(self, data)
 
+    def coarse(self, matrix: Matrix) -> Matrix:
+        return matrix
+
     def buffer(self, order: int) -> Array | None:
         return None
 

@@ -48,17 +48,15 @@ class BlasMatrix(DenseMatrix):
         if rows * taken == 0:
             out.fill(0.0)
             return out
-        roots, syrk = np.sqrt(weights), blas.ssyrk if single else blas.dsyrk
+        data, syrk = (self.in_float32.data, blas.ssyrk) if single else (self.data, blas.dsyrk)
+        roots = np.sqrt(weights).astype(data.dtype)
         by_rows = not self.data.flags.f_contiguous
         for first in range(0, taken, PANEL_COLUMNS):
             span: Any = slice(first, first + PANEL_COLUMNS)
-            if taken < columns and among is not None:
-                span = among[span]
-                if span[-1] - span[0] < span.size:  # A view is cheaper than a gather.
-                    span = slice(span[0], span[-1] + 1)
+            span = span if among is None else among[span]
             panel = self._panel.view(out.dtype)[: rows * roots[span].size]
             panel = panel.reshape((rows, -1), order="C" if by_rows else "F")
-            np.multiply(self.data.T[span].T, roots[span], out=panel)
+            np.multiply(_columns(data, span), roots[span], out=panel)
             operand = panel.T if by_rows else panel
             out = syrk(
                 1.0, operand, beta=float(first > 0), c=out, trans=by_rows, lower=1, overwrite_c=1
@@ -72,9 +70,20 @@ class BlasMatrix(DenseMatrix):
         return replace(self, data=data)
 
     @cached_property
+    def in_float32(self) -> Self:
+        return replace(self, data=self.data.astype(np.float32))
+
+    @cached_property
     def _panel(self) -> Array:
         rows, columns = self.shape
         return np.empty(rows * min(columns, PANEL_COLUMNS))
+
+
+def _columns(matrix: Array, span: Any) -> Array:
+    """Those of a slice or of rising indices, as a view where that can be."""
+    if not isinstance(span, slice) and span[-1] - span[0] < span.size:
+        span = slice(span[0], span[-1] + 1)
+    return matrix.T[span].T
 
 
 def _as_float32(buffer: Array) -> Array:
@@ -85,9 +94,12 @@ def _as_float32(buffer: Array) -> Array:
 def _gemv(matrix: Array, vector: Array) -> Array:
     if matrix.size == 0:
         return np.zeros(matrix.shape[0])
-    if matrix.flags.f_contiguous:
-        return blas.dgemv(1.0, matrix, vector)
-    return blas.dgemv(1.0, matrix.T, vector, trans=1)
+    gemv, by_rows = (
+        blas.sgemv if matrix.dtype == np.float32 else blas.dgemv,
+        not matrix.flags.f_contiguous,
+    )
+    product = gemv(1.0, matrix.T if by_rows else matrix, vector, trans=by_rows)
+    return product.astype(np.float64, copy=False)
 
 
 def _pooling(weights: Array, segments: Array, count: int) -> Any:
@@ -202,6 +214,9 @@ class NumpyBackend(GenericBackend):
 
     def _dense_matrix(self, data: Array) -> Matrix:
         return BlasMatrix(self, data if data.flags.forc else np.ascontiguousarray(data))
+
+    def coarse(self, matrix: Matrix) -> Matrix:
+        return matrix.in_float32 if isinstance(matrix, BlasMatrix) else matrix
 
     def buffer(self, order: int) -> Array:
         return np.zeros((order, order), order="F")

@@ -132,6 +132,9 @@ class Backend(Protocol):
     def matrix(self, data: Any) -> Matrix:
         """A dense or SciPy sparse matrix as an operator on this device."""
 
+    def coarse(self, matrix: Matrix) -> Matrix:
+        """The matrix, or a copy whose products with vectors are faster and exact to float32."""
+
     def buffer(self, order: int) -> Array | None:
         """Square workspace for `gram` and `cholesky`; None where arrays cannot be reused."""
 

@@ -8,6 +8,8 @@ from gramian_backend import Array
 
 # μ falls by no more than this in one iteration, so that the residuals can keep up with it.
 LEAST_CENTRING = 1e-6
+# Mehrotra has 3. Centrality correctors let a step aim lower than that.
+CENTRING_POWER = 4
 # After a predictor this short, its second-order term speaks of a point that is out of reach.
 SHORT_PREDICTOR = 0.1
 # A centrality corrector aims at a step this many times as long, plus AMBITION_OFFSET,
@@ -15,6 +17,8 @@ AMBITION = 1.5
 AMBITION_OFFSET = 0.1
 # and there brings each product w·z to within this factor of the target.
 BAND = 10.0
+# It is tried at this many multiples of WEIGHT_STEP.
+WEIGHTS, WEIGHT_STEP = 3, 0.5
 # It is kept if it lengthens the steps by this factor,
 GAIN = 1.01
 # and no more are tried once both steps are this long.
@@ -58,7 +62,9 @@ def centring_target(newton: Newton, predictor: Plan) -> Array:
     xp, point, mean = newton.bounds.backend.xp, newton.point, newton.bounds.mean
     mu = mean(point.products)
     reached = mean(point.moved(predictor.direction, predictor.primal, predictor.dual).products)
-    return mu * xp.minimum(xp.maximum((reached / (mu + HAIR)) ** 3, LEAST_CENTRING), 1.0)
+    return mu * xp.minimum(
+        xp.maximum((reached / (mu + HAIR)) ** CENTRING_POWER, LEAST_CENTRING), 1.0
+    )
 
 
 def trust(newton: Newton, predictor: Plan) -> Array:
@@ -72,6 +78,25 @@ def corrected(newton: Newton, predictor: Plan, target: Array, most: int, *, line
     second_order = trust(newton, predictor) * predictor.direction.products
     first = plan(newton, target - newton.point.products - second_order, linear=linear)
     return centred(newton, first, target, most, linear=linear)
+
+
+def _weighted(newton: Newton, base: Plan, extra: Array, *, linear: bool) -> Plan:
+    """The plan with the multiple of an extra change that allows the longest steps."""
+    backend, xp, (_, _, w, z) = newton.bounds.backend, newton.bounds.backend.xp, newton.point
+    old, new = base.direction, newton.direction(base.change + extra)
+    shift = Variables(*(after - before for before, after in zip(old, new, strict=True)))
+    weights = WEIGHT_STEP * xp.arange(1, WEIGHTS + 1, dtype=xp.float64, device=backend.device)
+
+    def steps(start: Array, per_weight: Array, room: Array) -> Array:
+        rates = start / room + weights[:, None, None] * (per_weight / room)
+        return -1 / xp.minimum(xp.min(rates, axis=(1, 2)), -1.0)
+
+    primal, dual = steps(old.w, shift.w, w), steps(old.z, shift.z, z + (1 - newton.bounds.present))
+    if not linear:
+        primal = dual = xp.minimum(primal, dual)
+    chosen = xp.argmax(primal + dual, keepdims=True)
+    weight, primal, dual = (xp.take(each, chosen)[0] for each in (weights, primal, dual))
+    return Plan(base.change + weight * extra, old.moved(shift, weight, weight), primal, dual)
 
 
 class _Correcting(NamedTuple):
@@ -95,7 +120,7 @@ def centred(newton: Newton, first: Plan, target: Array, most: int, *, linear: bo
         )
         reached = newton.point.moved(best.direction, *aims).products
         pull = xp.minimum(xp.maximum(reached, target / BAND), BAND * target) - reached
-        trial = plan(newton, best.change + xp.maximum(pull, -BAND * target), linear=linear)
+        trial = _weighted(newton, best, xp.maximum(pull, -BAND * target), linear=linear)
         gained = (trial.primal + trial.dual >= GAIN * (best.primal + best.dual)) & (
             xp.minimum(trial.primal, trial.dual) >= LONG_ENOUGH * xp.minimum(best.primal, best.dual)
         )

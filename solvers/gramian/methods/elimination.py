@@ -30,8 +30,6 @@ FORCING = 1e-3
 ATTAINABLE = 1e-12
 # On a cheap factor it may also be this share of the gap, since the next step removes it for free.
 LAXITY = 1.0
-# A cheap factor that needs this many refinements has cost more than it saved.
-LABORIOUS = 6
 # If refinement fails on one side, the balance moves by up to this factor, and within this range.
 REBALANCING = 10.0
 LEAST_BALANCE, MOST_BALANCE = 1e-5, 1e3
@@ -120,9 +118,9 @@ class Elimination:
         ]
         rhs = self._right_hand_side(force, imbalance)
         found = self.system.refine(rhs, rough, xp.concat(tolerances), effort)
-        return self._move(force, found.solution, self._retuned(found))
+        return self._move(force, found.solution, self._retuned(found, effort))
 
-    def _retuned(self, found: Refinement) -> Tuning:
+    def _retuned(self, found: Refinement, effort: Effort) -> Tuning:
         """A proximal term spoils the equations on its own side, and rounding those on the other."""
         backend, xp, n = self.work.backend, self.work.backend.xp, self.work.n
         columns, rows = (largest(backend, each) for each in (found.misses[:n], found.misses[n:]))
@@ -132,7 +130,7 @@ class Elimination:
         )
         leaning = xp.minimum(xp.maximum(lean * balance, LEAST_BALANCE), MOST_BALANCE)
         return Tuning(
-            xp.where((rung < EXACT) & (missed | (found.count >= LABORIOUS)), rung + 1, rung),
+            xp.where((rung < EXACT) & (missed | (found.count >= effort.laborious)), rung + 1, rung),
             xp.where((rung == EXACT) & missed, leaning, balance),
         )
 

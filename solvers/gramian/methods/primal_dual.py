@@ -69,12 +69,12 @@ class PrimalDual:
     Parameters
     ----------
     correctors
-        The most centrality correctors in an iteration. Zero gives Mehrotra's own method.
+        The most centrality correctors in an iteration. Zero leaves just Mehrotra's corrector.
     presolve
         Settle first what the rows and costs of an LP or QP settle by themselves.
     """
 
-    correctors: int = static(default=3)
+    correctors: int = static(default=5)
     presolve: bool = static(default=True)
 
     name: ClassVar[str] = "primal-dual"

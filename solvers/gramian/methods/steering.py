@@ -4,8 +4,7 @@ A start that is too small jams: the iterates creep along the bounds in short ste
 lifted off the bounds, which raises μ and keeps what was learnt.
 
 Along a ray that costs nothing, the barrier pushes x outwards until rounding swamps the other
-variables. A small toll on the distance from a bound, which vanishes with μ, holds it back. That is
-the damping term of Wächter and Biegler's IPOPT.
+variables. A small toll on the distance from a bound, which vanishes with μ, holds it back.
 """
 
 from typing import NamedTuple
@@ -20,6 +19,8 @@ JAM, SHORT = 3, 0.25
 LIFT = 10.0
 # A variable that is free to drift settles at this many times the span from its bound.
 LEASH = 10.0
+# The toll cancels between two bounds, unless one is this many times as far and stands for none.
+REMOTE = 100.0
 
 
 class Steering(NamedTuple):
@@ -36,8 +37,9 @@ class Steering(NamedTuple):
     def toll(self, bounds: Bounds, point: Variables, target: Array) -> Array:
         """What is added to the gradient. Beyond the leash it just offsets the barrier's push."""
         xp = bounds.backend.xp
-        reach = xp.maximum(xp.max(bounds.present * point.w, axis=0), LEASH * self.span)
-        return net(bounds.present) * target / reach
+        nearest = xp.min(xp.where(bounds.present > 0, point.w, xp.inf), axis=0)
+        reach = xp.maximum(nearest, LEASH * self.span)
+        return net(xp.where(point.w <= REMOTE * reach, bounds.present, 0.0)) * target / reach
 
     def after(self, bounds: Bounds, point: Variables, step: Array) -> tuple["Steering", Variables]:
         """The point that a step of this length has reached, lifted if it has jammed."""

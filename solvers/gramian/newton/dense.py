@@ -33,7 +33,7 @@ class RowGram(Economical):
         assert isinstance(H, Diagonal)
         weights = 1 / (abs(H.entries) + p)
         schur, rung = self.gram.factor(rung, weights, q)
-        return ColumnsEliminated(self.gram.A, lambda r: weights * r, schur), rung
+        return ColumnsEliminated(self.gram.matrix_for(rung), lambda r: weights * r, schur), rung
 
 
 @tree
@@ -88,7 +88,7 @@ class ColumnGram(Economical):
             schur, rung = self.gram.factor(rung, 1 / q, p + abs(H.entries))
         else:
             schur, rung = self.gram.factor(rung, 1 / q, p, H)
-        return _RowsEliminated(self.gram.A, q, schur), rung
+        return _RowsEliminated(self.gram.matrix_for(rung), q, schur), rung
 
 
 @dataclass(frozen=True)

@@ -126,6 +126,10 @@ class Gram:
             double = trying(backend, rung, SCREENED, lambda: cheap(single=False), exact)
         return trying(backend, rung, SINGLE, lambda: cheap(single=True), double)()
 
+    def matrix_for(self, rung: Rung) -> Matrix:
+        """A, as exact as a solve with a factor of that rung has any use for."""
+        return self.backend.coarse(self.A) if rung is SINGLE else self.A
+
     def _weighty(self, weights: Array, shift: Array) -> Array | None:
         """The columns that matter. Near an optimum they are not many more than the rows.
 

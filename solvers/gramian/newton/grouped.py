@@ -71,7 +71,7 @@ def factor_with_groups(
         columns = A.transposed().pooled(parts.drift, groups.numbers, groups.count).transposed()
     addend = _GroupColumns(columns, 1 / parts.group_curvature, gram.lower)
     schur, rung = gram.factor(rung, 1 / parts.curvature, q, addend)
-    return ColumnsEliminated(A, parts.solve, schur), rung
+    return ColumnsEliminated(gram.matrix_for(rung), parts.solve, schur), rung
 
 
 class SparseGrouped(QuasiDefinite):

@@ -20,11 +20,13 @@ class Effort(NamedTuple):
     most: int
     least_gain: float
     """Refinement ends when it removes less than this share of the residual's square."""
+    laborious: int
+    """A cheap factor that needs this many refinements is at the end of its use."""
 
 
-BRIEF = Effort(8, 0.19)
+BRIEF = Effort(8, 0.19, 6)
 # With x or y over many orders of magnitude, the residual can rest for some steps and then fall.
-THOROUGH = Effort(24, 2e-3)
+THOROUGH = Effort(24, 2e-3, 3)
 
 
 class Refinement(NamedTuple):
