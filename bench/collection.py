@@ -94,6 +94,7 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--collection", action="append", choices=COLLECTIONS)
     parser.add_argument("--backend", default="numpy")
     parser.add_argument("--smallest", type=int, help="only this many of each collection")
+    parser.add_argument("--up-to", type=int, default=sys.maxsize, help="rows plus columns")
     options = parser.parse_args(arguments)
     if not data_folder().is_dir():
         parser.error(f"no data in {data_folder()}; set GRAMIAN_DATA")
@@ -102,6 +103,8 @@ def main(arguments: list[str] | None = None) -> int:
     for collection in options.collection or COLLECTIONS:
         verdicts, seconds = [], 0.0
         for entry in entries(data_folder(), collection)[: options.smallest]:
+            if entry.size > options.up_to:
+                break
             problem = entry.read()
             result = gm.solve(problem, backend=options.backend)
             verdicts.append(entry.verdict(problem, result.status, result.fun, result.x))
