@@ -3,7 +3,7 @@
 import array_api_strict
 import pytest
 
-from bench.collection import data_folder
+from bench.collection import data_folder, entries
 from gramian_backend import BackendUnavailable, GenericBackend, get_backend
 
 BACKENDS = ("numpy", "jax", "strict", "cupy")
@@ -62,3 +62,9 @@ def data(request):
         stop = pytest.fail if request.config.getoption("--require-data") else pytest.skip
         stop(f"no public test data in {folder}; set GRAMIAN_DATA")
     return folder
+
+
+@pytest.fixture
+def netlib(data):
+    """The Netlib LPs by name."""
+    return {entry.name: entry for entry in entries(data, "netlib")}

@@ -18,7 +18,6 @@ from gramian_backend.several import Spreading, failing_together
 # On a device, sparse data is made dense. No such matrix may have more entries than this: 2 GiB.
 DENSIFIED_ENTRIES = 2**28
 
-
 T = TypeVar("T")
 
 

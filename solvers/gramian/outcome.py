@@ -22,6 +22,7 @@ from gramian.objectives import Homogeneous, Separable
 from gramian.objectives.user_function import UserObjective, brief
 from gramian.problem import Problem
 from gramian.result import Status
+from gramian.text import counted
 from gramian_backend import Array
 
 # The residual is relative to |A||x|, so a huge x can hide a contradiction. Before a point that
@@ -116,39 +117,43 @@ def _unfinished(
     best: Iterate,
     stop: Stop,
     limits: Limits,
-    inner_nit: int = 0,
+    inner_nit: int,
 ) -> Outcome:
     reached = (
         f"The best point has gap {best.figures.gap:.1e} and residual {best.figures.residual:.1e}"
     )
+    remedy, gave_up = _remedy(problem, method), limits.max_iter is None
+    otherwise = f", or {remedy}" if gave_up and isinstance(problem.objective, UserObjective) else ""
+    if stop is Stop.FINISHED:
+        message = (
+            f"The method reached the goal that its options set, which is not an optimum within "
+            f"{limits.tol:g}. {reached}; for that, leave out options such as mu."
+        )
+        return Outcome(Status.INACCURATE, message, best, None, inner_nit)
+    status, message = stopped_short(stop, nit, limits.tol, reached, remedy, otherwise)
+    return Outcome(status, message, best, None, inner_nit)
+
+
+def stopped_short(
+    stop: Stop, nit: int, tol: float, reached: str, remedy: str, otherwise: str = ""
+) -> tuple[Status, str]:
+    """The status and the message of a run that proved nothing.
+
+    `reached` says how far it came, `remedy` is for a stall, and `otherwise` follows the advice to
+    allow more iterations.
+    """
     match stop:
         case Stop.ITERATION_LIMIT:
-            status = Status.ITERATION_LIMIT
-            stalled = limits.max_iter is None and isinstance(problem.objective, UserObjective)
-            otherwise = f", or {_remedy(problem, method)}" if stalled else ""
-            message = (
-                f"Stopped at the limit of {nit} iterations. {reached}; raise max_iter to go on"
-                f"{otherwise}."
-            )
+            cause = f"Stopped at the limit of {counted(nit, 'iteration')}"
+            advice = f"raise max_iter to go on{otherwise}"
+            return Status.ITERATION_LIMIT, f"{cause}. {reached}; {advice}."
         case Stop.TIME_LIMIT:
-            status = Status.TIME_LIMIT
-            message = f"Stopped at the time limit. {reached}; raise time_limit to go on."
-        case Stop.FINISHED:
-            status = Status.INACCURATE
-            message = (
-                f"The method reached the goal that its options set, which is not an optimum within "
-                f"{limits.tol:g}. {reached}; for that, leave out options such as mu."
-            )
+            cause = "Stopped at the time limit"
+            return Status.TIME_LIMIT, f"{cause}. {reached}; raise time_limit to go on."
         case Stop.CALLBACK | Stop.KEYBOARD:
-            status = Status.INTERRUPTED
-            message = (
-                f"Stopped by {'the callback' if stop is Stop.CALLBACK else 'Ctrl-C'}. {reached}."
-            )
-        case _:
-            status = Status.INACCURATE
-            remedy = _remedy(problem, method)
-            message = f"Progress stalled before reaching {limits.tol:g}. {reached}; {remedy}."
-    return Outcome(status, message, best, None, inner_nit)
+            cause = "the callback" if stop is Stop.CALLBACK else "Ctrl-C"
+            return Status.INTERRUPTED, f"Stopped by {cause}. {reached}."
+    return Status.INACCURATE, f"Progress stalled before reaching {tol:g}. {reached}; {remedy}."
 
 
 def _remedy(problem: Problem, method: str) -> str:

@@ -112,13 +112,9 @@ def test_every_objective_with_every_method(kind, method):
     assert support(result) == {1, 2, 3}
 
 
-def netlib(data, name):
-    return next(entry for entry in collection.entries(data, "netlib") if entry.name == name)
-
-
 @pytest.mark.parametrize("name", ["afiro", "share1b", "nesm"])
-def test_an_objective_cut_just_below_its_optimum(data, name):
-    entry = netlib(data, name)
+def test_an_objective_cut_just_below_its_optimum(netlib, name):
+    entry = netlib[name]
     problem = entry.read()
     most = entry.optimum - problem.objective.offset - 1e-4 * abs(entry.optimum)
     problem = with_rows(problem, [problem.objective.c], [-INF], [most])
@@ -126,8 +122,8 @@ def test_an_objective_cut_just_below_its_optimum(data, name):
 
 
 @pytest.mark.parametrize("name", ["bore3d", "finnis"])
-def test_a_real_model_in_the_wrong_sense_and_other_units(data, name):
-    stated, rng = netlib(data, name).read(), np.random.default_rng(0)
+def test_a_real_model_in_the_wrong_sense_and_other_units(netlib, name):
+    stated, rng = netlib[name].read(), np.random.default_rng(0)
     flipped = gm.Problem(
         -stated.objective.c, stated.A, row_bounds=stated.row_bounds, bounds=stated.bounds
     )
@@ -148,6 +144,15 @@ def test_polishing_restores_the_last_digits_and_drops_what_is_stray(store):
     mended = next(polish.polished(host.HOST.matrix(store(M)), cone, rough, np.ones(40)))
     assert (abs(M @ mended) <= 1e-13 * abs(M) @ mended).all()
     np.testing.assert_allclose(mended, exact, rtol=1e-7)
+
+
+def test_a_conflict_among_denormal_entries():
+    rng, places = np.random.default_rng(7), np.linspace(0, 1, 30)[:, None]
+    A = np.exp(-(((places - rng.uniform(0, 1, 90)) / 0.02) ** 2))
+    assert 0 < A[A > 0].min() < np.finfo(float).tiny
+    b = A.sum(axis=1)
+    problem = gm.Problem(np.ones(90), np.vstack([A, A[0] + A[1]]), np.append(b, A[:2].sum() + 1))
+    assert_proves_infeasible(problem, gm.solve(problem))
 
 
 HIDDEN = with_conflicts(planted("linear", 12, 30).problem, 2)

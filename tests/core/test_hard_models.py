@@ -5,24 +5,8 @@ import pytest
 import scipy.sparse
 
 import gramian as gm
-from bench import collection
 from bench.collection import violation
-from tests.known import Known, assert_solves, planted
-
-
-@pytest.fixture
-def netlib(data):
-    return {entry.name: entry for entry in collection.entries(data, "netlib")}
-
-
-def in_other_units(problem, rows, columns):
-    A = scipy.sparse.diags_array(rows) @ problem.A @ scipy.sparse.diags_array(columns)
-    return gm.Problem(
-        gm.Linear(problem.objective.c * columns, problem.objective.offset),
-        A,
-        row_bounds=tuple(side * rows for side in problem.row_bounds),
-        bounds=tuple(side / columns for side in problem.bounds),
-    )
+from tests.known import Known, assert_solves, in_other_units, planted
 
 
 @pytest.mark.parametrize("name", ["vtpbase", "bore3d", "standata", "maros", "bnl1"])

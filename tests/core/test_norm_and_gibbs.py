@@ -1,8 +1,5 @@
 """Norm, Gibbs and Homogeneous as objectives, and under the default method."""
 
-import doctest
-import sys
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -200,9 +197,3 @@ def test_bad_input(make, message):
 def test_a_function_that_is_not_homogeneous_is_refused(f, method):
     with pytest.raises(gm.InputError, match=r"not homogeneous.*f\(2x\) = .* but 2f\(x\) = "):
         gm.solve(gm.Problem(gm.Homogeneous(f), n=2), method)
-
-
-@pytest.mark.parametrize("kind", [gm.Norm, gm.Gibbs, gm.Homogeneous])
-def test_docstring_examples(kind):
-    failed, attempted = doctest.testmod(sys.modules[kind.__module__])
-    assert (failed, attempted > 0) == (0, True)

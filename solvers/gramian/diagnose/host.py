@@ -30,10 +30,10 @@ def linear_model(
 def on_host(model: Model) -> Model:
     """The constraints, with the objective if that is linear. A spread matrix stays where it is."""
     fetch, n = model.backend.to_host, model.A.shape[1]
-    box, rows = ((fetch(each.low), fetch(each.high)) for each in (model.box, model.rows))
+    box, rows = (Box(HOST, fetch(each.low), fetch(each.high)) for each in (model.box, model.rows))
     c = fetch(model.f.c) if isinstance(model.f, LinearFunction) else np.zeros(n)
     f = LinearFunction(c, HOST.asarray(0.0), HOST)
-    return Model(f, _from_host(model.backend, model.A), Box(HOST, *box), Box(HOST, *rows), HOST)
+    return Model(f, _from_host(model.backend, model.A), box, rows, HOST)
 
 
 def _from_host(backend: Backend, A: Matrix) -> Matrix:

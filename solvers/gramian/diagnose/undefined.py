@@ -9,7 +9,7 @@ import numpy as np
 from gramian.model import Model
 from gramian.objectives.user_function import UserObjective, brief
 from gramian.problem import Problem
-from gramian.verify import Point
+from gramian.verify import Point, misses
 from gramian_backend import Array
 from gramian_backend.generic import to_numpy
 
@@ -42,18 +42,13 @@ def undefined_near(problem: Problem, model: Model, point: Point) -> str | None:
 def _faults(model: Model, x: Array, probes: Array) -> Array:
     """For each probe, whether the value is NaN there, and whether the gradient is."""
     xp, box, rows = model.backend.xp, model.box, model.rows
-
-    def violations(u: Array) -> Array:
-        activity = model.A.matvec(u)
-        return abs(activity - rows.clip(activity))
-
-    allowed = violations(x)
+    allowed = misses(model, x)
 
     def at(probe: Array) -> Array:
         probe = box.inside(probe)
         value, gradient = model.f.evaluate(probe)
         # Inequality rows may be what keeps x where f is defined.
-        within = xp.all(rows.fixed | (violations(probe) <= allowed))
+        within = xp.all(rows.fixed | (misses(model, probe) <= allowed))
         return within & xp.stack([xp.isnan(value), xp.any(xp.isnan(gradient) & ~box.fixed)])
 
     return model.backend.map(at, probes)

@@ -9,6 +9,7 @@ from typing import Any
 from gramian import inputs, memory
 from gramian.driver import Halt, Stop
 from gramian.errors import InputError
+from gramian.outcome import stopped_short
 from gramian.result import Interrupted, Record, Status
 from gramian.solve import as_limits, choose_backend, is_true
 from gramian.traffic.costs import BureauOfPublicRoads, LinkCost
@@ -170,18 +171,5 @@ def _verdict(course: Course, stop: Stop, best: Loading) -> tuple[Status, str]:
     goal, reached = course.limits.tol, f"The best flows have gap {best.gap:.1e}"
     if best.optimal(goal) and stop is not Stop.KEYBOARD:
         return Status.OPTIMAL, f"The relative gap is within {goal:g}."
-    match stop:
-        case Stop.ITERATION_LIMIT:
-            stopped = f"Stopped at the limit of {len(course.history)} iterations"
-            return Status.ITERATION_LIMIT, f"{stopped}. {reached}; raise max_iter to go on."
-        case Stop.TIME_LIMIT:
-            stopped = "Stopped at the time limit"
-            return Status.TIME_LIMIT, f"{stopped}. {reached}; raise time_limit to go on."
-        case Stop.CALLBACK | Stop.KEYBOARD:
-            cause = "the callback" if stop is Stop.CALLBACK else "Ctrl-C"
-            return Status.INTERRUPTED, f"Stopped by {cause}. {reached}."
-    stalled = f"Progress stalled before reaching {goal:g}"
-    return (
-        Status.INACCURATE,
-        f"{stalled}. {reached}; ask for a larger gap, or smooth any kink in the link costs.",
-    )
+    remedy = "ask for a larger gap, or smooth any kink in the link costs"
+    return stopped_short(stop, len(course.history), goal, reached, remedy)

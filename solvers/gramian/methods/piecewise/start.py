@@ -78,6 +78,4 @@ def _first_feasible(model: Model, inner: Subproblems, most: float) -> Iterate:
 
 def _hint(model: Model, start: Start | None) -> tuple[Array, Array]:
     x = model.box.innermost() if start is None else model.box.clip(start.x)
-    Ax = model.A.matvec(x)
-    missed = abs(Ax - model.rows.clip(Ax)) / (1 + model.A.absolute().matvec(abs(x)))
-    return x, verify.largest(model.backend, missed)
+    return x, verify.residual_at(model, x)

@@ -1,15 +1,9 @@
-"""Optimality and certificates, worked out on the user's own data.
+"""How near a point is to optimal: its residual, and the bound that its multipliers prove."""
 
-Nothing else may say `optimal`, `infeasible` or `unbounded`. A method only proposes x and y; the
-reduced costs, the dual bound and the residual are computed here, so they owe nothing to the
-method's scaling or to its own idea of convergence. All of it is array-API code that can be traced.
-"""
-
-from collections.abc import Callable
 from typing import NamedTuple
 
 from gramian.model import Model
-from gramian.objectives.base import KINK, Function, Tangent
+from gramian.objectives.base import KINK, Tangent
 from gramian.objectives.box import EPSILON
 from gramian.objectives.cone import cone_of, generic_point
 from gramian_backend import Array, Backend, tree
@@ -29,15 +23,6 @@ PASSED_ON = 1e3
 ENDLESS_FALL = 1e-6
 # The terms of a gradient may be this many times its size at a point of modest size.
 INFLATION = 100.0
-# In a certificate, a sum counts as zero once it is this small beside its terms. There is no
-# absolute floor, so the proof does not depend on the units of rows or columns.
-CANCELLATION = 1e-13
-# A contradiction must be this large beside its terms, or it may be rounding in the user's data.
-MARGIN = 1e-10
-# An interior point leaves small entries where a certificate has zeros. These cuts are tried.
-NEGLIGIBLE = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 0.0)
-# How far f must fall below its tangent to be called not convex: beyond float32 or six-digit data.
-UNDERCUT = 1e-5
 # A tangent that all but touches a smooth f at x has its gradient to well within this share.
 JUMP = 1e-2
 
@@ -88,7 +73,7 @@ def measure(
     """
     backend, xp, box, rows = model.backend, model.backend.xp, model.box, model.rows
     x = box.clip(x) if model.f.degree else box.inside(x)
-    y = _signed(model, y)
+    y = signed(model, y)
     fun, gradient = model.f.evaluate(x)
     unit = xp.maximum(abs(fun), 1.0)
 
@@ -134,6 +119,12 @@ def measure(
 def residual_at(model: Model, x: Array) -> Array:
     """The residual alone, of an x within its bounds."""
     return _residual(model, model.A.matvec(x), model.A.absolute().matvec(abs(x)))
+
+
+def misses(model: Model, x: Array) -> Array:
+    """How far each row is outside its bounds."""
+    Ax = model.A.matvec(x)
+    return abs(Ax - model.rows.clip(Ax))
 
 
 def _residual(model: Model, Ax: Array, row_terms: Array) -> Array:
@@ -221,91 +212,7 @@ def largest(backend: Backend, magnitudes: Array) -> Array:
     return xp.max(magnitudes) if magnitudes.shape[0] else xp.sum(magnitudes)
 
 
-def farkas_certificate(model: Model, y: Array) -> Array | None:
-    """y, tidied, if yᵀAx < yᵀr for every x in the bounds and r in the row bounds; else None."""
-    candidates = (_tidied(model, _signed(model, y), cut) for cut in NEGLIGIBLE)
-    return next((each for each in candidates if _contradicts(model, each)), None)
-
-
-def ray_certificate(model: Model, direction: Array) -> Array | None:
-    """The direction, tidied, if it stays feasible and f falls along it without end; else None."""
-    if not (model.f.degree or model.f.sublinear):
-        return None
-    candidates = (_tidied(model, model.box.recession().clip(direction), cut) for cut in NEGLIGIBLE)
-    return next((each for each in candidates if _is_ray(model, each)), None)
-
-
-def proves_conflict(model: Model, y: Array) -> Array:
-    """Whether `farkas_certificate` accepts y, with no read from the device."""
-    return _at_any_cut(_contradicts, model, _signed(model, y))
-
-
-def proves_ray(model: Model, direction: Array) -> Array:
-    """The same for `ray_certificate`, where f is polynomial or sublinear."""
-    return _at_any_cut(_is_ray, model, model.box.recession().clip(direction))
-
-
-def _at_any_cut(test: Callable[[Model, Array], Array], model: Model, vector: Array) -> Array:
-    backend, cuts = model.backend, model.backend.asarray(NEGLIGIBLE)
-    return backend.xp.any(backend.map(lambda cut: test(model, _tidied(model, vector, cut)), cuts))
-
-
-def _signed(model: Model, y: Array) -> Array:
+def signed(model: Model, y: Array) -> Array:
     """y without the entries that point to a side on which their row has no bound."""
     xp = model.backend.xp
     return xp.where(xp.isfinite(model.rows.lowest(y)), y, 0.0)
-
-
-def _contradicts(model: Model, y: Array) -> Array:
-    xp, slope = model.backend.xp, model.A.rmatvec(y)
-    nil = abs(slope) <= CANCELLATION * model.A.absolute().rmatvec(abs(y))
-    most = xp.where(nil, 0.0, slope * model.box.lowest(-slope))
-    terms = xp.concat([y * model.rows.lowest(y), -most])
-    return xp.sum(terms) > MARGIN * (1 + xp.sum(abs(terms)))
-
-
-def _is_ray(model: Model, d: Array) -> Array:
-    Ad, cone = model.A.matvec(d), model.rows.recession()
-    feasible = abs(Ad - cone.clip(Ad)) <= CANCELLATION * model.A.absolute().matvec(abs(d))
-    return model.backend.xp.all(feasible) & _falls_without_end(model.f, d)
-
-
-def _falls_without_end(f: Function, d: Array) -> Array:
-    xp = f.backend.xp
-    if f.sublinear:
-        value, gradient = f.evaluate(d)
-        return value < -MARGIN * xp.sum(f.gradient_terms(d, gradient) * abs(d))
-    c, P = f.polynomial(d.shape[0])
-    flat = abs(P.matvec(d)) <= CANCELLATION * P.absolute().matvec(abs(d))
-    return xp.all(flat) & (xp.sum(c * d) < -MARGIN * xp.sum(abs(c * d)))
-
-
-def _tidied(model: Model, vector: Array, negligible: Array | float) -> Array:
-    """The vector scaled to a largest entry of one, with its negligible entries set to zero."""
-    unit = vector / largest(model.backend, abs(vector))
-    return model.backend.xp.where(abs(unit) > negligible, unit, 0.0)
-
-
-def undercuts_tangent(model: Model, x: Array, directions: Array) -> Array:
-    """Whether f falls below its tangent at x somewhere along these directions.
-
-    The dual bound rests on that tangent. This cannot prove convexity, but it exposes a local
-    minimum of many a function that is not convex, and a gradient that does not belong to f.
-    """
-    xp, rows = model.backend.xp, model.rows
-    value, gradient = model.f.evaluate(x)
-    Ax = model.A.matvec(x)
-    allowed = abs(Ax - rows.clip(Ax))
-
-    def undercuts(direction: Array) -> Array:
-        probe = model.box.shrunk(abs(direction) / 100).clip(x + direction * (1 + abs(x)))
-        activity = model.A.matvec(probe)
-        # Inequality rows may be what keeps x where f is convex.
-        within = xp.all(rows.fixed | (abs(activity - rows.clip(activity)) <= allowed))
-        there, slope_there = model.f.evaluate(probe)
-        move = probe - x
-        rise, rise_there = (xp.where(move == 0, 0.0, g * move) for g in (gradient, slope_there))
-        size = 1 + xp.sum(abs(rise)) + xp.sum(abs(rise_there))
-        return within & (there < value + xp.sum(rise) - UNDERCUT * size - MARGIN * abs(value))
-
-    return xp.any(model.backend.map(undercuts, directions))
