@@ -111,7 +111,7 @@ def full_of_structure(seed, quadratic):
 
 @pytest.mark.parametrize("quadratic", [False, True])
 def test_random_models_keep_their_optimum_at_the_first_attempt(monkeypatch, quadratic):
-    monkeypatch.delattr(attempts.Attempts, "_plainly")
+    monkeypatch.delattr(attempts.Attempts, "_again")
     for seed in range(60):
         problem = full_of_structure(seed, quadratic)
         result = gm.solve(problem)
@@ -135,3 +135,22 @@ def test_a_wrong_reduction_cannot_become_a_wrong_answer(monkeypatch):
     result = gm.solve(problem)
     assert_solves(Known(problem, 6, x=[3, 0, 1]), result)
     assert [record.iteration for record in result.history] == list(range(1, result.nit + 1))
+
+
+@pytest.mark.parametrize(
+    ("miss", "status"), [(1e-9, "optimal"), (1e-7, "infeasible"), (1e-4, "infeasible")]
+)
+def test_every_variable_is_fixed_and_a_row_is_missed(miss, status):
+    problem = gm.Problem([1, 2], [[1, 1]], [2 + miss], bounds=(1, 1))
+    result = gm.solve(problem)
+    assert (result.status, result.nit) == (status, 0)
+    if status == "infeasible":
+        assert_proves_infeasible(problem, result)
+
+
+def test_a_saddle_that_the_rules_settle_is_not_called_optimal():
+    # Neither variable has curvature of its own, so both seem to belong at zero; f(9, 9) is −63.
+    P = [[1e6, 0, 0], [0, 0, -1], [0, -1, 0]]
+    problem = gm.Problem(gm.Quadratic(P, [0, 1, 1]), bounds=(0, [0, 9, 9]))
+    assert presolve(problem).settled
+    assert gm.solve(problem).status == "not_convex"
