@@ -118,3 +118,10 @@ def test_other_objectives_and_swapped_arguments_are_refused(tmp_path):
     with pytest.raises(gm.InputError, match=r"write\(problem, path\)"):
         write(tmp_path / "model.mps", plant())
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["model.lp", "MODEL.LP.gz"])
+def test_mps_is_not_written_under_the_name_of_another_format(tmp_path, name):
+    with pytest.raises(gm.InputError, match="reads LP format, but does not write it"):
+        write(plant(), tmp_path / name)
+    assert not list(tmp_path.iterdir())

@@ -82,8 +82,8 @@ def write(problem: Problem, path: FilePath) -> None:
         With a `Linear` or `Quadratic` objective.
     path
         A name ending in `.npz` gives a NumPy archive, and any other MPS, or QPS for a quadratic
-        objective. A further `.gz`, `.bz2` or `.xz` compresses it. The file is written whole or not
-        at all.
+        objective; `.lp` is refused. A further `.gz`, `.bz2` or `.xz` compresses it. The file is
+        written whole or not at all.
 
     Raises
     ------
@@ -114,7 +114,14 @@ def write(problem: Problem, path: FilePath) -> None:
         )
     name = Path(as_path(path).lower())
     compression = COMPRESSIONS.get(name.suffix)
-    if (name.stem if compression else name.name).endswith(".npz"):
+    unpacked = name.stem if compression else name.name
+    if unpacked.endswith(".lp"):
+        # Other solvers go by the name, and could not read MPS under it.
+        raise InputError(
+            f"Cannot write {as_path(path)}: Gramian reads LP format, but does not write it. End "
+            "the name in .mps or .npz."
+        )
+    if unpacked.endswith(".npz"):
         blocks = iter([npz.npz_bytes(problem, objective)])
     else:
         blocks = _encoded(Writer(problem, objective).lines())
