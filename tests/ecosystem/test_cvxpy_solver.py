@@ -103,7 +103,8 @@ def test_a_large_dense_problem():
 
 def test_the_backend_is_passed_on():
     problem, x = fitting()
-    assert_as_clarabel(problem, x, backend="jax")
+    # One row is all but degenerate, so a gap of 1e-8 does not fix the duals to 1e-5.
+    assert_as_clarabel(problem, x, backend="jax", tol=1e-10)
     stats = problem.solver_stats
     assert (stats.solver_name, stats.extra_stats.backend) == ("GRAMIAN", "jax")
     assert stats.num_iters == stats.extra_stats.nit > 0
@@ -120,6 +121,21 @@ def test_the_method_and_settings_come_from_the_solver_unless_overridden():
     with pytest.warns(UserWarning, match="inaccurate"):
         problem.solve(solver=Gramian(max_iter=1))
     assert problem.status == cp.USER_LIMIT
+
+
+def test_a_constant_that_cancels_the_objective_costs_no_accuracy():
+    x = cp.Variable(4)
+    expanded = cp.sum_squares(x) - 2e3 * cp.sum(x) + 4e6
+    problem = cp.Problem(cp.Minimize(expanded), [x >= 0, x[0] <= 999])
+    assert problem.solve(solver=Gramian()) == pytest.approx(1, abs=1e-5)
+
+
+def test_a_finite_limit_is_never_taken_for_a_proof():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Maximize(x), [1e-10 * x <= 1e10])
+    assert problem.solve(solver=Gramian()) == pytest.approx(1e20)
+    with pytest.raises(gm.InputError, match="Rescale the model"):
+        cp.Problem(cp.Minimize(x), [1e10 * x >= 1e20]).solve(solver=Gramian())
 
 
 def test_a_problem_without_constraints():

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
+from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import gramian as gm
@@ -101,6 +102,7 @@ def test_a_limit_is_no_success():
         ({"b_ub": [1, 2]}, "A_ub has 3 rows, but b_ub has 2"),
         ({"A_eq": [[1, 2, 3]], "b_eq": 1}, "A_eq has 3 columns"),
         ({"b_ub": [1, np.nan, 2]}, r"b_ub\[1\] is nan"),
+        ({"b_ub": [1, -1e20, 2]}, r"b_ub\[1\] = -1e\+20 counts as infinite"),
         ({"bounds": [(0, 1)] * 3}, "there are 2 variables"),
         ({"bounds": "free"}, "pairs of numbers"),
         ({"backend": "tpu"}, "there is no 'tpu'"),
@@ -126,3 +128,11 @@ def test_large_libraries_are_loaded_on_first_use():
     """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "pip install 'gramian[cvxpy]'" in run.stdout, run.stderr
+
+
+def test_its_result_can_be_plotted():
+    result = gm.linprog(**PLANT)
+    for given in (result, [result], {"plant": result}):
+        figure = gm.plot(given)
+        assert figure.axes[0].lines[0].get_xdata().size == result.nit
+        pyplot.close(figure)

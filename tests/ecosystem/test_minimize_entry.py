@@ -79,6 +79,8 @@ def assert_nearest(result):
                 for i in range(3)
             ]
         },
+        {"constraints": {"type": "ineq", "fun": lambda x, i: A[i] @ x - LOW[i], "args": 0}},
+        {"options": {"maxiter": np.float32(50), "presolve": 0}},
         {"tol": 1e-10, "options": {"maxiter": 1e3, "ftol": 1e-9}},
     ],
 )
@@ -93,6 +95,16 @@ def test_multipliers_are_those_of_slsqp_and_trust_constr():
     theirs = scipy.optimize.minimize(distance, np.zeros(6), method="SLSQP", **call)
     assert_allclose(ours.multipliers, theirs.multipliers, atol=1e-6)
     assert_allclose(slope(ours.x, C) + B[:2].T @ ours.v[0] + ours.v[1], 0, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore:Equality and inequality constraints")
+def test_each_side_of_a_row_has_its_multiplier_where_slsqp_puts_it():
+    mixed = LinearConstraint(B[:3], [1, -0.1, -np.inf], [1, 0.1, -4])
+    rows = [mixed, LinearConstraint(B[3:5], -0.2, 0.2), LinearConstraint(B[5], ub=-3)]
+    call = {"args": (C,), "jac": slope, "constraints": rows, "tol": 1e-10}
+    ours = gm.minimize(distance, np.zeros(6), **call)
+    theirs = scipy.optimize.minimize(distance, np.zeros(6), method="SLSQP", **call)
+    assert_allclose(ours.multipliers, theirs.multipliers, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -130,6 +142,25 @@ def test_differences_stay_inside_the_bounds_and_are_counted():
     result = gm.minimize(fun, [0, 0, 7], jac="3-point", bounds=[(0, 1)] * 3)
     assert_allclose(result.x, [0, 0.5, 1], atol=1e-6)
     assert np.min(points) > 0 and np.max(points) < 1 and result.nfev == len(points)
+
+
+@pytest.mark.parametrize("jac", ["3-point", lambda x: [1 - 1 / float(v) for v in x], True])
+def test_a_function_may_raise_beyond_its_domain(jac):
+    def fun(x):
+        value = sum(v - math.log(v) for v in x)
+        return (value, 1 - 1 / x) if jac is True else value
+
+    result = gm.minimize(fun, [5, 9], jac=jac)
+    assert result.success
+    assert_allclose(result.x, 1, atol=1e-7)
+    with pytest.raises(ValueError, match=r"math domain error|expected a positive input"):
+        gm.minimize(fun, [-5, 9], jac=jac)
+
+
+@pytest.mark.parametrize("coarse", [lambda v: float(np.float32(v)), lambda v: round(v, 6)])
+def test_coarse_values_still_lead_to_the_optimum(coarse):
+    result = gm.minimize(lambda x: coarse(distance(B[:, :3] @ x, D)), np.zeros(3), jac="3-point")
+    assert_allclose(result.x, np.linalg.lstsq(B[:, :3], D)[0], atol=1e-3)
 
 
 def test_jax_differentiates_its_own_functions(minimize):

@@ -2,8 +2,8 @@
 
     minimise ½xᵀPx + qᵀx   subject to   A x = b,   F x ≤ g,   low ≤ x ≤ high
 
-CVXPY writes `x >= 0` as rows of F, and every matrix as a sparse one. Left so, a dense LP would pay
-for a Gram matrix with a row for each variable, and for sparse products that have nothing to skip.
+CVXPY writes `x >= 0` as rows of F. Left so, a dense LP would pay for a Gram matrix with a row for
+each variable. Presolve spares it that only with the default method, on data that stays sparse.
 """
 
 import math
@@ -14,13 +14,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from gramian.errors import InputError
 from gramian.inputs import INFINITE_FROM, Vector
 from gramian.objectives import Linear, Quadratic
 from gramian.problem import Problem
 from gramian.result import Result
-
-# From this share of nonzeros, and this many, dense BLAS forms the Gram matrix sooner.
-DENSE_SHARE, DENSE_ENTRIES = 0.05, 20_000
 
 
 class _Singletons(NamedTuple):
@@ -73,20 +71,31 @@ def as_form(
     low, high = _side(low, -math.inf, q.size), _side(high, math.inf, q.size)
     if _is_empty(row_low, row_high).any() or _is_empty(low, high).any():
         return None
+    for lows, highs in ((row_low, row_high), (low, high)):
+        if (size := max(lows.max(initial=0), -highs.min(initial=0))) >= INFINITE_FROM:
+            raise InputError(
+                f"A constraint asks for a magnitude of {size:g}, and Gramian takes "
+                f"{INFINITE_FROM:g} or more for infinite. Rescale the model."
+            )
     matrix = scipy.sparse.vstack([A, F], format="csr")
     matrix.eliminate_zeros()
     rows = b.size + np.flatnonzero(np.diff(matrix.indptr)[b.size :] == 1)
     columns, entries = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
     singletons = _Singletons(rows, columns, entries, row_high[rows] / entries)
+    # So large a bound would count as none.
+    singletons = singletons.where(
+        np.isinf(row_high[rows]) | (abs(singletons.limits) < INFINITE_FROM)
+    )
     # Rows that contradict each other stay rows, so that a certificate can name them.
-    singletons = singletons.where(~_is_empty(*singletons.tightened(low, high))[columns])
+    crossed = _is_empty(*singletons.tightened(low, high))
+    singletons = singletons.where(~crossed[singletons.columns])
     kept = np.ones(row_low.size, dtype=bool)
     kept[singletons.rows] = False
 
     objective = Quadratic((P + P.T) / 2, q) if P.count_nonzero() else Linear(q)
     problem = Problem(
         objective,
-        _in_best_storage(matrix[kept], objective),
+        matrix[kept],
         row_bounds=(row_low[kept], row_high[kept]),
         bounds=singletons.tightened(low, high),
     )
@@ -99,11 +108,4 @@ def _side(side: Vector | None, missing: float, n: int) -> Vector:
 
 
 def _is_empty(low: Vector, high: Vector) -> NDArray[np.bool_]:
-    return (low > high) | (low >= INFINITE_FROM) | (high <= -INFINITE_FROM)
-
-
-def _in_best_storage(A: Any, objective: Linear | Quadratic) -> Any:
-    # Beside a dense A, a sparse P that is not diagonal would be made dense too.
-    diagonal = isinstance(objective, Linear) or objective.is_diagonal
-    full = A.nnz >= max(DENSE_ENTRIES, DENSE_SHARE * math.prod(A.shape))
-    return A.toarray() if diagonal and full else A
+    return (low > high) | np.isposinf(low) | np.isneginf(high)

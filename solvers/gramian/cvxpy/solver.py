@@ -6,6 +6,7 @@ from typing import Any
 from gramian.cvxpy.form import Form, as_form
 from gramian.errors import InputError
 from gramian.result import Result, Status
+from gramian.resuming import DEFAULT_TOL, FINEST_TOL, resume
 from gramian.solve import solve
 
 try:
@@ -91,6 +92,11 @@ class Gramian(QpSolver):  # type: ignore[misc]
     def cite(self, data: Mapping[str, Any]) -> str:
         return "@misc{gramian,\n  title = {Gramian: convex objectives under linear constraints}\n}"
 
+    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """CVXPY's standard form, and with it the objective's constant."""
+        data, inverse_data = super().apply(problem)
+        return data | {keys.OFFSET: inverse_data[keys.OFFSET]}, inverse_data
+
     def solve_via_data(
         self,
         data: Mapping[str, Any],
@@ -101,6 +107,7 @@ class Gramian(QpSolver):  # type: ignore[misc]
     ) -> tuple[Form, Result] | None:
         """The result for CVXPY's standard form; None if a bound by itself admits no value."""
         settings = self._settings | _checked(solver_opts or {})
+        settings["verbose"] = bool(verbose)
         form = as_form(*(data[key] for key in FORM_KEYS))
         if form is None:
             return None
@@ -108,7 +115,12 @@ class Gramian(QpSolver):  # type: ignore[misc]
         start = cache.get(self.name()) if warm_start else None
         if start is not None and start.x.size != form.problem.n:
             start = None
-        result = solve(form.problem, self._method, start=start, verbose=bool(verbose), **settings)
+        result = solve(form.problem, self._method, start=start, **settings)
+        if result.success and "tol" not in settings:
+            # The gap is relative to a value without the constant, which may all but cancel it.
+            share = max(1.0, abs(result.fun + data[keys.OFFSET])) / max(1.0, abs(result.fun))
+            if result.gap > (tol := max(FINEST_TOL, DEFAULT_TOL * share)):
+                result = resume(form.problem, result, tol, **settings)
         cache[self.name()] = result if result.success else None
         return form, result
 

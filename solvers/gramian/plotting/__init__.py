@@ -25,6 +25,7 @@ def plot(
     ----------
     *results
         Results or traffic assignments, or one list of them, or one dict from labels to them.
+        What `linprog` and `minimize` return counts as a result.
         Without labels, each is named by its method, and by its backend if those differ.
     against
         What goes along the horizontal axis: `"iteration"` or `"seconds"`.
@@ -72,13 +73,14 @@ def require_matplotlib() -> None:
 
 
 def _labelled(given: Sequence[Any]) -> list[tuple[str, Solved]]:
-    labels = None
+    labels, given = None, list(map(_unwrapped, given))
     if len(given) == 1 and isinstance(given[0], Mapping):
         labels, given = list(map(str, given[0])), list(given[0].values())
     elif len(given) == 1 and isinstance(given[0], Iterable):
         given = list(given[0])
     if not given:
         raise InputError("results: there is nothing to draw. Pass what gm.solve returns.")
+    given = list(map(_unwrapped, given))
     for each in given:
         if not hasattr(each, "history"):
             raise InputError(
@@ -86,6 +88,11 @@ def _labelled(given: Sequence[Any]) -> list[tuple[str, Solved]]:
                 "To name the lines, pass one dict from labels to results."
             )
     return list(zip(labels or _names(given), given, strict=True))
+
+
+def _unwrapped(given: Any) -> Any:
+    """`linprog` and `minimize` return a dict, which holds the Result as an attribute."""
+    return getattr(given, "gramian", given)
 
 
 def _names(results: Sequence[Solved]) -> list[str]:

@@ -60,7 +60,8 @@ class Constraints:
                     f'{name}: "type" is {constraint.get("type")!r}. Write "eq" for fun(x) = 0, or '
                     '"ineq" for fun(x) ≥ 0.'
                 )
-            fun, args = constraint.get("fun"), tuple(constraint.get("args", ()))
+            fun, extra = constraint.get("fun"), constraint.get("args", ())
+            args = tuple(extra) if isinstance(extra, Iterable) else (extra,)
             low, high = 0.0, 0.0 if kind == "eq" else math.inf
         else:
             raise InputError(

@@ -45,6 +45,7 @@ class Differences:
 
     def __init__(self, f: Callable[[Vector], float], low: Vector, high: Vector) -> None:
         self._f, self._low, self._high = f, low, high
+        self._coarse = False
 
     def gradient(self, x: Vector) -> Vector:
         return self._along_axes(x, self._f(x))[0]
@@ -54,11 +55,11 @@ class Differences:
         value = self._f(x)
         steps = self._along_axes(x, value)[1]
         moving, moves = np.flatnonzero(steps), np.diag(steps)
-        rises = {j: self._value(x + moves[j]) - value for j in moving}
+        rises = {j: self._f(x + moves[j]) - value for j in moving}
         H = np.zeros((x.size, x.size))
         for count, i in enumerate(moving, start=1):
             for j in moving[:count]:
-                change = self._value(x + moves[i] + moves[j]) - value - rises[i] - rises[j]
+                change = self._f(x + moves[i] + moves[j]) - value - rises[i] - rises[j]
                 if abs(change) > ROUNDING * abs(value):
                     H[i, j] = H[j, i] = change / steps[i] / steps[j]
         return _semidefinite(np.where(np.isfinite(H), H, 0.0))
@@ -75,6 +76,8 @@ class Differences:
         length = min(LONGEST_STEP * max(1.0, abs(x[j])), max(below, above) / 5)
         slope = step = second = 0.0
         rounding = ROUNDING * max(1.0, abs(value))
+        longest: tuple[float, float] | None = None
+        falls = False
         for _ in range(MOST_SHRINKINGS):
             if length <= 4 * EPSILON * abs(x[j]):
                 break
@@ -83,6 +86,14 @@ class Differences:
             stencil = CENTRAL if min(below, above) > 3 * abs(step) else ONE_SIDED
             rises = self._rises(j, x, value, step * stencil.offsets)
             slope = float(stencil.slope @ rises) / step
+            if longest is None and math.isfinite(slope):
+                longest = slope, step
+            falls |= bool(rises.min() < -rounding)
+            # A convex f that is flat here falls nowhere. If it has, its values are coarse, as in
+            # float32. From then on flatness means nothing, and the longest step has seen most.
+            self._coarse |= falls and not rises.any()
+            if self._coarse and longest is not None and not rises.any():
+                return longest
             second, fourth = abs(np.diff(rises, 2)[1]), abs(np.diff(rises, 4)[0])
             allowed = QUARTIC_FIT * second + rounding + ROUNDING * abs(rises).max()
             if not np.isfinite(rises).all():
@@ -102,13 +113,7 @@ class Differences:
     def _rises(self, j: int, x: Vector, value: float, offsets: Vector) -> Vector:
         points = np.tile(x, (offsets.size, 1))
         points[:, j] += offsets
-        return np.array([self._value(p) - value if p[j] != x[j] else 0.0 for p in points])
-
-    def _value(self, x: Vector) -> float:
-        try:
-            return self._f(x)
-        except (ArithmeticError, ValueError):  # How the `math` module marks the end of a domain.
-            return math.nan
+        return np.array([self._f(p) - value if p[j] != x[j] else 0.0 for p in points])
 
 
 def _semidefinite(H: Vector) -> Vector:

@@ -1,5 +1,6 @@
 """`fun`, `jac`, `hess` and `hessp` as an objective."""
 
+import math
 import sys
 import warnings
 from collections.abc import Callable
@@ -68,14 +69,17 @@ class Functions:
         """Whether the gradient comes from differences."""
 
     def objective(self, x0: Vector, low: Vector, high: Vector) -> Smooth:
+        start = Box(get_backend("numpy"), low, high).shrunk(PROBE_MARGIN).clip(x0)
         hess = self._hessian if self._hess or self._hessp else None
         if self._jac is True:
-            return Smooth(
-                lambda x: self._both(x)[0], self._counting(lambda x: self._both(x)[1]), hess
-            )
+            fun = _nan_where_undefined(lambda x: self._both(x)[0], start, ())
+            jac = _nan_where_undefined(lambda x: self._both(x)[1], start, x0.shape)
+            return Smooth(fun, self._counting(jac), hess)
+        fun = _nan_where_undefined(self._fun, start, ())
         if callable(self._jac):
-            return Smooth(self._fun, self._counting(self._jac), hess)
-        if self._is_traceable(Box(get_backend("numpy"), low, high).shrunk(PROBE_MARGIN).clip(x0)):
+            jac = _nan_where_undefined(self._jac, start, x0.shape)
+            return Smooth(fun, self._counting(jac), hess)
+        if self._is_traceable(start):
             return Smooth(self._traced, hess=hess)
         if not self._jac:
             warnings.warn(
@@ -86,9 +90,9 @@ class Functions:
                 stacklevel=3,
             )
         self.estimated = True
-        differences = Differences(self._number, low, high)
+        differences = Differences(lambda x: _number(fun(x)), low, high)
         return Smooth(
-            self._fun,
+            fun,
             self._counting(lambda x: differences.gradient(to_numpy(x))),
             hess or (lambda x: differences.hessian(to_numpy(x))),
         )
@@ -122,10 +126,6 @@ class Functions:
             return False
         return True
 
-    def _number(self, x: Vector) -> float:
-        value = self._fun(x)
-        return value if isinstance(value, float) else float(to_numpy(value).item())
-
     def _both(self, x: Any) -> Any:
         """The value and the gradient, from one call for each point."""
         x = np.array(to_numpy(x))
@@ -152,6 +152,34 @@ class Functions:
             return np.array([to_numpy(self._hessp(x, axis)).ravel() for axis in identity])
         H = self._hess(x)
         return H @ identity if isinstance(H, LinearOperator) else H
+
+
+def _nan_where_undefined(
+    function: Callable[[Any], Any], start: Vector, shape: tuple[int, ...]
+) -> Callable[[Any], Any]:
+    """The `math` module raises at the end of a domain, where a solve needs NaN to step back."""
+
+    def extended(x: Any) -> Any:
+        try:
+            return function(x)
+        except (ArithmeticError, ValueError):
+            if _raises(function, start):  # Then it is a bug in the function.
+                raise
+            return np.full(shape, math.nan)
+
+    return extended
+
+
+def _raises(function: Callable[[Any], Any], x: Vector) -> bool:
+    try:
+        function(x)
+    except (ArithmeticError, ValueError):
+        return True
+    return False
+
+
+def _number(value: Any) -> float:
+    return value if isinstance(value, float) else float(to_numpy(value).item())
 
 
 def _means_no_function(derivative: Any) -> bool:

@@ -12,10 +12,11 @@ from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.problem import Problem
 from gramian.result import WITHOUT_A_POINT, Result, Status
+from gramian.resuming import FINEST_TOL
 from gramian.scipy import arguments
 from gramian.scipy.arguments import Rows
 from gramian.scipy.results import STATUS_CODES, verdict
-from gramian.scipy.settings import FINEST_TOL, Dialect, as_settings, require_callable
+from gramian.scipy.settings import Dialect, as_settings, require_callable
 from gramian_backend import Backend
 
 LINPROG = Dialect(
@@ -131,6 +132,11 @@ def _block(kind: str, A: Any, b: Any, n: int) -> tuple[Any, Vector]:
     if b.size != A.shape[0]:
         raise InputError(
             f"A_{kind} has {A.shape[0]} rows, but b_{kind} has {b.size} entries. They must agree."
+        )
+    if (endless := (abs(b) if kind == "eq" else -b) >= inputs.INFINITE_FROM).any():
+        i = int(endless.argmax())
+        raise InputError(
+            f"b_{kind}[{i}] = {b[i]} counts as infinite, so no point meets its row. Rescale it."
         )
     return A, b
 

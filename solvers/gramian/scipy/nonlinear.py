@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from gramian.inputs import Axis, as_bounds
+from gramian.inputs import Axis, Vector, as_bounds
 from gramian.problem import Problem
 from gramian.result import LiveRecord, Result, Status
+from gramian.resuming import DEFAULT_TOL, FINEST_TOL
 from gramian.scipy import arguments
 from gramian.scipy.constraints import Constraints
 from gramian.scipy.functions import Functions
 from gramian.scipy.results import verdict
-from gramian.scipy.settings import DEFAULT_TOL, FINEST_TOL, Dialect, as_settings, require_callable
+from gramian.scipy.settings import Dialect, as_settings, require_callable
 from gramian.solve import is_true
 from gramian_backend import Backend
 
@@ -128,13 +129,16 @@ def minimize(
     elif result.status is Status.INACCURATE and functions.estimated:
         result = settings.resume(problem, result, observe, ESTIMATED_TOL)
     linear.confirm(result.x)
+    message = result.message
+    if functions.estimated and result.status in (Status.INACCURATE, Status.NOT_CONVEX):
+        message += " The derivatives came from differences, which kinks, noise and float32 mislead."
     return OptimizeResult(
         x=result.x,
         fun=result.fun,
         jac=problem.A.T @ result.y + result.z,
         **functions.counts(),
         **_about_constraints(result, linear, bounded=bounds is not None),
-        **verdict(result.status, result.message, result),
+        **verdict(result.status, message, result),
     )
 
 
@@ -232,9 +236,21 @@ def _about_constraints(result: Result, linear: Constraints, *, bounded: bool) ->
     """The fields that SLSQP and trust-constr add. Their multipliers have opposite signs."""
     A, low, high = linear.rows
     activity = A @ result.x
-    each = np.split(-result.y, np.cumsum(linear.sizes, dtype=int))[:-1]
+    blocks = np.split(np.arange(low.size), np.cumsum(linear.sizes, dtype=int))[:-1]
+    each = [-result.y[rows] for rows in blocks]
     return {
-        "multipliers": np.concatenate([result.y[low == high], result.y[low < high]]),
+        "multipliers": _as_in_slsqp(result.y, low, high, blocks),
         "v": [*each, -result.z] if bounded else each,
         "constr_violation": float(np.maximum(low - activity, activity - high).max(initial=0.0)),
     }
+
+
+def _as_in_slsqp(y: Vector, low: Vector, high: Vector, blocks: list[Any]) -> Vector:
+    """SLSQP has a multiplier for each equality, and then one for each side of an inequality."""
+    equal = low == high
+    parts = [y[equal]]
+    # It moves the inequalities of a constraint that also has equalities to the end.
+    for rows in sorted(blocks, key=lambda rows: bool(equal[rows].any())):
+        for sign, side in ((1, low), (-1, high)):
+            parts.append(np.maximum(sign * y[rows], 0.0)[np.isfinite(side[rows]) & ~equal[rows]])
+    return np.concatenate(parts)

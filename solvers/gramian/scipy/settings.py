@@ -3,27 +3,21 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from gramian.errors import InputError
-from gramian.methods import METHODS, PrimalDual
+from gramian.methods import METHODS
 from gramian.problem import Problem
-from gramian.result import LiveRecord, Record, Result
+from gramian.result import Result
+from gramian.resuming import DEFAULT_TOL, Callback, resume
 from gramian.solve import solve
 from gramian_backend import Backend
 
-Callback: TypeAlias = Callable[[LiveRecord], object]
-AnyRecord = TypeVar("AnyRecord", bound=Record)
-
-DEFAULT_TOL = 1e-8
-# About the most that float64 can prove.
-FINEST_TOL = 1e-12
-# From an optimum, an interior method gains several digits in each iteration, or none at all.
-RESUMED_ITERATIONS = 8
 SHARED_OPTIONS = ("maxiter", "time_limit", "tol", "disp", "verbose")
 
 
@@ -38,6 +32,8 @@ class Dialect:
 
 @dataclass(frozen=True)
 class Settings:
+    """Arguments of `gramian.solve`. `tol` is None unless the user gave it."""
+
     method: str
     backend: str | Backend | None
     tol: float | None
@@ -47,51 +43,19 @@ class Settings:
     options: dict[str, Any]
 
     def solve(self, problem: Problem, start: Any, callback: Callback | None) -> Result:
-        return solve(
-            problem,
-            self.method,
-            backend=self.backend,
-            tol=DEFAULT_TOL if self.tol is None else self.tol,
-            max_iter=self.max_iter,
-            time_limit=self.time_limit,
-            start=start,
-            options=self.options,
-            callback=callback,
-            verbose=self.verbose,
-        )
+        tol = DEFAULT_TOL if self.tol is None else self.tol
+        return solve(problem, start=start, callback=callback, **self._at(tol))
 
     def resume(
         self, problem: Problem, first: Result, callback: Callback | None, tol: float
     ) -> Result:
-        """A few more iterations at another `tol`. The first answer stands unless they prove theirs.
-
-        A `tol` of the user's own is never departed from.
-        """
-        left = RESUMED_ITERATIONS if self.max_iter is None else self.max_iter - first.nit
-        if self.tol is not None or first.method != PrimalDual.name or left <= 0:
+        """Try for another `tol`, unless the user gave one."""
+        if self.tol is not None:
             return first
-        if first.success and max(first.gap, first.residual) <= tol:
-            return first
+        return resume(problem, first, callback=callback, **self._at(tol))
 
-        def counting_on(record: LiveRecord) -> object:
-            return callback(_after(first, record)) if callback else None
-
-        seconds = None if self.time_limit is None else max(0.0, self.time_limit - first.seconds)
-        rest = replace(self, tol=tol, max_iter=min(left, RESUMED_ITERATIONS), time_limit=seconds)
-        second = rest.solve(problem, first, counting_on)
-        return replace(
-            second if second.success else first,
-            nit=first.nit + second.nit,
-            inner_nit=first.inner_nit + second.inner_nit,
-            history=[*first.history, *(_after(first, record) for record in second.history)],
-            seconds=first.seconds + second.seconds,
-        )
-
-
-def _after(first: Result, record: AnyRecord) -> AnyRecord:
-    return replace(
-        record, iteration=first.nit + record.iteration, seconds=first.seconds + record.seconds
-    )
+    def _at(self, tol: float) -> dict[str, Any]:
+        return {**vars(self), "tol": tol}
 
 
 def as_settings(
@@ -112,8 +76,11 @@ def as_settings(
         )
     max_iter = options.get("maxiter")
     # Programs for SciPy often say 1e4.
-    if isinstance(max_iter, float) and max_iter >= 0:
+    if isinstance(max_iter, float | np.floating) and max_iter >= 0:
         max_iter = int(max_iter) if math.isfinite(max_iter) else None
+    passed_on = {key: options[key] for key in own if key in options}
+    if passed_on.get("presolve") in (0, 1):  # SciPy takes those for False and True.
+        passed_on["presolve"] = bool(passed_on["presolve"])
     return Settings(
         method=name,
         backend=backend,
@@ -121,7 +88,7 @@ def as_settings(
         max_iter=max_iter,
         time_limit=options.get("time_limit"),
         verbose=bool(options.get("disp") or options.get("verbose")),
-        options={key: options[key] for key in own if key in options},
+        options=passed_on,
     )
 
 
