@@ -56,9 +56,11 @@ _SUBMODULES = ("cvxpy", "jax", "traffic")
 _SCIPY_ENTRIES = ("linprog", "minimize", "scipy_method")
 
 if TYPE_CHECKING:
-    from gramian import cvxpy as cvxpy
-    from gramian import jax as jax
-    from gramian import traffic as traffic
+    # A checker sees a submodule as an attribute once it is imported. `from gramian import` would
+    # make this module ask itself for the name, which fails when mypy's cache is warm.
+    import gramian.cvxpy
+    import gramian.jax
+    import gramian.traffic  # noqa: F401
     from gramian.scipy import linprog, minimize, scipy_method
 else:
     # Hidden from type checkers, which would otherwise accept any misspelt name.
@@ -73,4 +75,4 @@ else:
 def __dir__() -> list[str]:
     # help() reads every name that is listed, so one that cannot be loaded must not be.
     present = [name for name in _SUBMODULES if name != "cvxpy" or find_spec(name)]
-    return sorted({*globals(), *__all__, *present})
+    return sorted({*(name for name in globals() if name.startswith("__")), *__all__, *present})
