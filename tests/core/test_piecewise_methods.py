@@ -21,6 +21,7 @@ from tests.known import (
     projection,
     proportional_fairness,
     softmax,
+    solve_by,
 )
 from tests.piecewise import assert_bounds_hold
 
@@ -43,11 +44,6 @@ def accepted(cases):
     ]
 
 
-def solve(problem, method, **others):
-    options = {"subdeterminant": 6} if method == "spla" else {}
-    return gm.solve(problem, method, options=options, **others)
-
-
 def assert_solves_with_true_bounds(known, result):
     """These methods stop on the gap, which fixes x only to its square root."""
     assert_solves(Known(known.problem, known.fun), result)
@@ -62,23 +58,23 @@ def test_awkward_models(method, name):
     known = OPTIMAL[name]
     if name == "idle free column":  # Any finite x₂ is right.
         known = Known(known.problem, known.fun)
-    assert_solves_with_true_bounds(known, solve(known.problem, method))
+    assert_solves_with_true_bounds(known, solve_by(method, known.problem))
 
 
 @pytest.mark.parametrize(("method", "name"), accepted(INFEASIBLE))
 def test_infeasible(method, name):
-    assert_proves_infeasible(INFEASIBLE[name], solve(INFEASIBLE[name], method))
+    assert_proves_infeasible(INFEASIBLE[name], solve_by(method, INFEASIBLE[name]))
 
 
 @pytest.mark.parametrize(("method", "name"), accepted(UNBOUNDED))
 def test_unbounded(method, name):
-    assert_proves_unbounded(UNBOUNDED[name], solve(UNBOUNDED[name], method))
+    assert_proves_unbounded(UNBOUNDED[name], solve_by(method, UNBOUNDED[name]))
 
 
 @each_method
 @pytest.mark.parametrize("closed_form", [projection, softmax, proportional_fairness])
 def test_closed_forms(method, closed_form):
-    assert_solves_with_true_bounds(closed_form(), solve(closed_form().problem, method))
+    assert_solves_with_true_bounds(closed_form(), solve_by(method, closed_form().problem))
 
 
 @pytest.mark.parametrize("method", ["mesa", "feijoo-meyer"])
@@ -103,7 +99,7 @@ def test_mesa_finds_its_own_start_on_real_models(data, entry):
 )
 def test_a_grid_that_reaches_where_f_is_huge(method, f, fun):
     problem = gm.Problem(gm.Separable(f), [[1, 1]], [4], bounds=(0, 1000))
-    assert_solves_with_true_bounds(Known(problem, fun, x=[2, 2]), solve(problem, method))
+    assert_solves_with_true_bounds(Known(problem, fun, x=[2, 2]), solve_by(method, problem))
 
 
 @each_method
@@ -118,13 +114,13 @@ def test_a_grid_that_reaches_where_f_is_huge(method, f, fun):
 )
 def test_a_slope_that_rounding_hides_near_x(method, f, high, fun):
     problem = gm.Problem(gm.Separable(f), bounds=(0, high), n=1)
-    assert_solves_with_true_bounds(Known(problem, fun), solve(problem, method))
+    assert_solves_with_true_bounds(Known(problem, fun), solve_by(method, problem))
 
 
 @pytest.mark.parametrize("method", [*ALL, "auto"])
 def test_a_variable_in_other_units_is_not_passed_over(method):
     objective = gm.Separable(lambda x: (x / np.array([1, 1e8]) - np.array([0.5, 1])) ** 2)
-    result = solve(gm.Problem(objective, n=2), method, tol=1e-3)
+    result = solve_by(method, gm.Problem(objective, n=2), tol=1e-3)
     assert result.success
     assert result.fun <= 1e-3
 
@@ -133,22 +129,22 @@ def test_a_variable_in_other_units_is_not_passed_over(method):
 def test_a_function_that_is_undefined_on_part_of_the_bounds(method):
     objective = gm.Separable(lambda x: -jnp.log(5 - x) - np.array([1, 2]) * x)
     known = Known(gm.Problem(objective, n=2), np.log(2) - 13, x=[4, 4.5])
-    assert_solves_with_true_bounds(known, solve(known.problem, method))
+    assert_solves_with_true_bounds(known, solve_by(method, known.problem))
     with pytest.raises(gm.InputError, match=r"not finite \(nan\) at x = .* pass such a point"):
-        solve(gm.Problem(objective, [[1, 3]], [18]), method)
+        solve_by(method, gm.Problem(objective, [[1, 3]], [18]))
 
 
 @each_method
 def test_terms_that_cancel_in_a_narrow_box_are_not_called_concave(method):
     objective = gm.Separable(lambda x: x**2 - 2e4 * x + 1e8)
     problem = gm.Problem(objective, bounds=(1e4 - 1e-4, 1e4 + 1e-4), n=1)
-    assert solve(problem, method, tol=1e-6).success
+    assert solve_by(method, problem, tol=1e-6).success
 
 
 @each_method
 def test_the_multiplier_of_a_fixed_variable(method):
     problem = gm.Problem(gm.Separable(lambda x: x**2), [[1, 1]], [4], bounds=([0, 3], [9, 3]))
-    np.testing.assert_allclose(solve(problem, method).z, [0, 4], atol=1e-3)
+    np.testing.assert_allclose(solve_by(method, problem).z, [0, 4], atol=1e-3)
 
 
 @each_method
@@ -158,7 +154,7 @@ def test_f_is_evaluated_strictly_inside_the_bounds(method):
         return -np.array([1, 3]) * np.log(x)
 
     problem = gm.Problem(gm.Separable(f, lambda x: -np.array([1, 3]) / x), [[1, 1]], [4])
-    assert_solves(Known(problem, -3 * np.log(3)), solve(problem, method, start=[0, 4]))
+    assert_solves(Known(problem, -3 * np.log(3)), solve_by(method, problem, start=[0, 4]))
 
 
 @each_method
@@ -166,14 +162,14 @@ def test_f_is_evaluated_strictly_inside_the_bounds(method):
     "f", [lambda x: -(x**2), lambda x: (x**2 - 1) ** 2 + 0.3 * x], ids=["concave", "two wells"]
 )
 def test_a_function_that_is_not_convex(method, f):
-    result = solve(gm.Problem(gm.Separable(f), bounds=(-3, 9), n=2), method, start=[0.9, 0.9])
+    result = solve_by(method, gm.Problem(gm.Separable(f), bounds=(-3, 9), n=2), start=[0.9, 0.9])
     assert result.status == "not_convex"
 
 
 @each_method
 def test_a_function_without_a_minimum_is_not_optimal(method):
     problem = gm.Problem(gm.Separable(lambda x: -jnp.log(x)), n=2)
-    assert solve(problem, method, max_iter=60).status in ("inaccurate", "iteration_limit")
+    assert solve_by(method, problem, max_iter=60).status in ("inaccurate", "iteration_limit")
 
 
 @each_method

@@ -6,6 +6,7 @@ from gramian.model import Model
 from gramian.objectives.base import KINK, Tangent
 from gramian.objectives.box import EPSILON
 from gramian.objectives.cone import cone_of, generic_point
+from gramian.objectives.separable_values import SeparableValues
 from gramian_backend import Array, Backend, tree
 
 # The rounding in a sum, as a share of the total size of its terms.
@@ -158,8 +159,11 @@ def _column_drops(
     """
     xp, box, magnitudes = model.backend.xp, model.box, model.A.absolute()
     x, y, z = point.x, point.y, point.z
-    usual, floor = model.kept(_usual_slopes)
+    usual, floor, flat = model.kept(_usual_slopes)
     prices, slopes = magnitudes.rmatvec(abs(y)), xp.where(box.fixed, 0.0, abs(gradient))
+    if isinstance(model.f, SeparableValues):
+        # A secant can round to zero where f is not flat. The slope at x then has to set the floor.
+        floor = xp.where(flat & (slopes > 0), xp.minimum(floor, COST_FLOOR * slopes), floor)
     rounding = abs(z) <= ROUNDING * (floor + terms + prices)
     # Huge multipliers that cancel must not widen the tolerance.
     size = floor + slopes + xp.minimum(prices, xp.max(slopes))
@@ -181,11 +185,11 @@ def _column_drops(
     return drop, relative, endless, rounding
 
 
-def _usual_slopes(model: Model) -> tuple[Array, Array]:
-    """|∇f| at a point of modest size, and the floor under each reduced cost's size.
+def _usual_slopes(model: Model) -> tuple[Array, Array, Array]:
+    """|∇f| at a point of modest size; the floor under each reduced cost's size; where f is flat.
 
     A variable in small units has small entries or a small slope, and may still go a long way. So
-    the floor follows both. Neither result depends on the point that is judged.
+    the floor follows both. No result depends on the point that is judged.
     """
     xp, box, f = model.backend.xp, model.box, model.f
     inner = box.innermost()
@@ -201,9 +205,11 @@ def _usual_slopes(model: Model) -> tuple[Array, Array]:
         return xp.where((size > 0) & (size < 1), size, 1.0)
 
     entries = as_unit(model.A.absolute().rmatvec(xp.ones_like(model.rows.low)))
-    own = as_unit(xp.where(box.fixed, 0.0, own))
+    flat, own = own == 0, as_unit(xp.where(box.fixed, 0.0, own))
     floor = COST_FLOOR * xp.minimum(xp.minimum(entries, own), as_unit(xp.max(usual)))
-    return usual, xp.minimum(floor, PASSED_ON * xp.min(own) * entries) if f.degree else floor
+    if f.degree:
+        floor = xp.minimum(floor, PASSED_ON * xp.min(own) * entries)
+    return usual, floor, flat
 
 
 def largest(backend: Backend, magnitudes: Array) -> Array:
