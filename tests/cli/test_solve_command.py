@@ -166,3 +166,8 @@ def test_ctrl_c_reports_and_saves_the_best_point(gramian, monkeypatch):
 def test_ctrl_c_before_there_is_a_point(gramian, objective):
     ran = gramian(*objective("raise KeyboardInterrupt"))
     assert (ran.code, ran.out, ran.err) == (1, "", "interrupted: Stopped by Ctrl-C.\n")
+
+
+def test_a_maximum_of_zero_has_no_sign():
+    result = gm.solve(gm.Problem([0], bounds=(0, 4), maximize=True))
+    assert (str(result.fun), str(result.bound)) == ("0.0", "0.0")
