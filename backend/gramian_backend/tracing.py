@@ -16,7 +16,7 @@ import itertools
 import re
 import warnings
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -90,15 +90,45 @@ def trace(function: Callable[[Array], Any], size: int, *, warn: bool = True) -> 
 
 
 def capture(function: Callable[[Array], Any], size: int) -> Traced:
-    """`trace` within the caller's own 64-bit trace, whose caches are left alone.
+    """`trace` within the caller's own 64-bit trace, where views of that precision may live on.
 
     The tracers that the function closes over are among the constants, so they have derivatives.
     """
     closed, evaluate = _staged(function, size)
+    if suspects := [weakref.ref(each) for each in closed.consts if _may_be_rounded(each)]:
+        del closed
+        if _any_alive(suspects):
+            _drop_views()
+        closed, evaluate = _staged(function, size)
     constants = tuple(map(jnp.asarray, closed.consts))
     # The lowered text lacks what matters to derivatives alone, such as a `stop_gradient`.
     text = _lowered(evaluate, constants, size) + str(closed.jaxpr)
     return Traced(_program(text, evaluate), constants)
+
+
+def unround_constants(calls: Iterable[Callable[[], object]]) -> None:
+    """Before functions run untraced: see that no 32-bit view can round their constants.
+
+    That costs the user their compiled code, so it is done only if one of these trial calls uses
+    JAX, and there is such a view.
+    """
+    try:
+        with jax.disable_jit(), jax.transfer_guard_host_to_device("disallow_explicit"):
+            for call in calls:
+                call()
+    except Exception:  # The guard stops whatever hands an array to JAX.
+        kinds = [kind for kind in np.ndarray.__subclasses__() if kind.__module__.startswith("jax.")]
+        if any(map(_may_be_rounded, gc.get_referrers(*kinds))):
+            _drop_views()
+
+
+def _may_be_rounded(constant: object) -> bool:
+    return isinstance(constant, np.ndarray) and constant.ndim > 0 and constant.dtype == np.float32
+
+
+def _drop_views() -> None:
+    jax.clear_caches()
+    gc.collect()
 
 
 def _lowered(evaluate: Callable[[Any, Array], Any], constants: tuple[Array, ...], size: int) -> str:
@@ -130,8 +160,7 @@ def _trace_clear_of_caches(
         with jax.disable_jit():
             found = _trace_once(function, size)
     if _any_alive(found.views):
-        jax.clear_caches()
-        gc.collect()
+        _drop_views()
         with jax.disable_jit():
             found = _trace_once(function, size)
     return found.evaluate, found.constants

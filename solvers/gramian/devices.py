@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from gramian.errors import InputError
 from gramian.objectives import Objective, Quadratic, Smooth
 from gramian_backend import Backend, get_backend
@@ -17,6 +19,8 @@ def on_devices(backend: Backend, devices: Any, A: Any) -> Backend:
     """The backend on the devices that were asked for, or else on those that share A."""
     holders = [] if getattr(A, "is_fully_replicated", True) else devices_under(A)
     if devices is not None:
+        # A mesh has its devices as an array.
+        devices = list(devices.flat) if isinstance(devices, np.ndarray) else devices
         _check(devices, backend)
     elif backend.name == "jax" and backend.device is None:
         devices = holders or None

@@ -65,10 +65,18 @@ def require_known(name: str, value: Any) -> None:
         )
 
 
+def refuse_tracers(*values: Any) -> None:
+    if is_traced(*values):
+        raise InputError(
+            "The problem holds JAX tracers, and gm.solve needs their values. Under jax.jit, "
+            "vmap or grad, call gramian.jax.solve(objective, A, b) instead."
+        )
+
+
 def eagerly() -> AbstractContextManager[object]:
     """A context in which an array that has entries can be read, even in the midst of a trace."""
     jax = sys.modules.get("jax")
-    return nullcontext() if jax is None else jax.ensure_compile_time_eval()
+    return nullcontext() if jax is None else jax.core.eval_context()
 
 
 def _traced_floats(value: Any) -> Any:
@@ -80,6 +88,10 @@ def _traced_floats(value: Any) -> Any:
 
 def as_floats(name: str, value: Any) -> Vector:
     """A float64 copy on the host, of any shape."""
+    if type(value).__module__.startswith("jax.experimental.sparse"):
+        raise InputError(
+            f"{name} is a JAX sparse array. Pass its .todense(), or a SciPy sparse matrix."
+        )
     try:
         if is_traced(value):
             return cast(Vector, _traced_floats(value))

@@ -83,11 +83,7 @@ class Problem:
         column_names: Iterable[object] | None = None,
     ) -> None:
         given, objective = objective, as_objective(objective)
-        if inputs.is_traced(A, b, row_bounds, bounds, *objective.arrays.values()):
-            raise InputError(
-                "The problem holds JAX tracers, and gm.solve needs their values. Under jax.jit, "
-                "vmap or grad, call gramian.jax.solve(objective, A, b) instead."
-            )
+        inputs.refuse_tracers(A, b, row_bounds, bounds, *objective.arrays.values())
         check_rows_are_stated(A, b, row_bounds)
         A = None if A is None else inputs.as_matrix("A", A)
         sides = inputs.split_bounds("bounds", bounds)
@@ -139,7 +135,7 @@ def _stated(m: int, n: int) -> memory.Need:
 def _no_rows(n: int, beside: Any) -> Any:
     """An empty A in the library of the objective's array: the backend and results follow A."""
     home = backend_of(beside)
-    with home.active():
+    with home.active(), inputs.eagerly():
         return home.asarray(np.zeros((0, n)))
 
 

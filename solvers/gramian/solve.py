@@ -113,7 +113,7 @@ def solve(
     attempts = Attempts(problem, chosen, limits, observe, Run())
     order = chosen.order if isinstance(chosen, OuterMethod) else 2
     try:
-        with memory.explained(), interrupted_together(engine):
+        with inputs.eagerly(), memory.explained(), interrupted_together(engine):
             with engine.active():
                 model = replace(load(problem, engine, order), mixed_precision=mixed)
             # Loading may have imported JAX, whose 64-bit mode only a new context can switch on.
@@ -124,7 +124,8 @@ def solve(
                 outcome = attempts.outcome(model, first)
     except KeyboardInterrupt:
         outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", attempts.run.best)
-    result = reporter.result(outcome, attempts.run.inner_nit)
+    with inputs.eagerly():
+        result = reporter.result(outcome, attempts.run.inner_nit)
     if result.status is Status.INTERRUPTED and attempts.run.stop is not Stop.CALLBACK:
         raise Interrupted(result)
     return result

@@ -182,3 +182,27 @@ for objective in [1, 2], gm.Entropy(), gm.Smooth(lambda x: x @ x, lambda x: 2 * 
     assert gm.solve(gm.Problem(objective, [[1, 1]], [1])).success
 print(sorted({"jax", "jaxlib", "cupy"} & set(sys.modules)))"""
     assert run_python(code) == "[]"
+
+
+@pytest.mark.parametrize("backend_name", ["numpy", "jax"])
+@pytest.mark.parametrize("convert", [jnp.asarray, np.asarray])
+def test_a_given_gradient_whose_constants_a_32_bit_jit_holds(backend_name, convert):
+    target = np.array([0.1, 0.2, 0.3])
+
+    def f(x):
+        return jnp.sum((x - target) ** 2)
+
+    theirs = jax.jit(f)
+    theirs(jnp.ones(3))
+    objective = gm.Smooth(f, lambda x: convert(jax.grad(f)(x)))
+    np.testing.assert_allclose(nearest(objective, backend_name), target, rtol=1e-12)
+    assert theirs(jnp.ones(3)) == pytest.approx(1.94, rel=1e-6)
+
+
+def test_a_function_without_jax_leaves_the_callers_programs_compiled():
+    target, traces = np.array([0.1, 0.2, 0.3]), []
+    theirs = jax.jit(lambda x: traces.append(1) or x - target)
+    theirs(jnp.ones(3))
+    nearest(gm.Separable(lambda x: (x - target) ** 2, lambda x: 2 * (x - target)), "numpy")
+    theirs(jnp.ones(3))
+    assert len(traces) == 1

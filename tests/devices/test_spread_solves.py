@@ -96,6 +96,13 @@ def test_sharded_inputs_bring_their_own_devices():
 
 
 @on_four_devices
+def test_a_sharded_quadratic_on_the_devices_of_a_mesh():
+    problem = gm.Problem(gm.Quadratic(sharded(np.eye(4), None, "d")), np.ones((1, 4)), [2])
+    devices = jax.make_mesh((2, 2), ("a", "b")).devices
+    assert_optimum(gm.solve(problem, backend="jax", devices=devices), 0.5)
+
+
+@on_four_devices
 def test_a_nan_is_found_where_it_lies():
     A, y, _ = dense(M, N + 1)
     A[7, 150] = np.nan

@@ -7,10 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.sparse
+from jax.experimental import sparse
 
 import gramian as gm
 from gramian import memory
 from gramian.jax import solve
+from gramian.jax.statement import model_of
+from gramian_backend.tracing import capture
 from tests.jax_entry.programs import planted_qp, solve_qp, stacked
 
 ROW = np.ones((1, 3))
@@ -39,6 +42,12 @@ MISTAKES = {
     "cannot trace the objective": lambda c: solve(lambda x: np.exp(x).sum(), n=3),
     "IndexError": lambda c: solve(lambda x: x[3] ** 2, n=3),
     "call gramian.jax.solve": lambda c: gm.Problem(c),
+    "gm.solve needs their values": lambda c: gm.solve(gm.Problem(lambda x: c @ x, n=3)),
+    "got a Problem": lambda c: solve(gm.Problem([1, 2])),
+    "A is a JAX sparse array": lambda c: solve(c, sparse.BCOO.fromdense(ROW, nse=3), 1.0),
+    "check_vma=False": lambda c: jax.shard_map(
+        solve, mesh=jax.make_mesh((1,), ("d",)), in_specs=jax.P("d"), out_specs=jax.P("d")
+    )(jax.device_put(c, jax.NamedSharding(jax.make_mesh((1,), ("d",)), jax.P("d")))),
 }
 
 
@@ -79,6 +88,30 @@ def test_an_objective_survives_a_round_trip_as_a_pytree(objective):
     assert funs[0] == funs[1]
 
 
+def test_a_rebuilt_quadratic_is_not_taken_to_be_symmetric():
+    rebuilt = jax.jit(gm.Quadratic)(np.array([[2.0, 2], [0, 2]]))
+    model = model_of(rebuilt, None, None, None, None, maximize=False, n=None, args=())
+    np.testing.assert_array_equal(model.f.evaluate(np.array([0.0, 1]))[1], [1, 2])
+    with pytest.raises(gm.InputError, match="P is not symmetric"):
+        gm.Problem(rebuilt)
+
+
+def test_gm_solve_takes_known_data_in_the_midst_of_a_trace():
+    def scaled(factor):
+        return factor * gm.solve(gm.Problem(gm.Separable(jnp.exp), ROW, 1.5)).x
+
+    np.testing.assert_allclose(jax.jit(scaled)(2.0), 1)
+
+
+def test_a_function_whose_constants_a_32_bit_jit_holds():
+    target = np.array([0.1, 0.2, 0.3])
+    theirs = jax.jit(lambda x: x - target)
+    with jax.enable_x64(False):
+        theirs(jnp.ones(3))
+    captured = capture(lambda x: x - target, 3)
+    np.testing.assert_array_equal(captured(np.zeros(3)), -target)
+
+
 def test_known_data_of_any_kind_may_stand_beside_tracers():
     P, A = jnp.diag(jnp.arange(3.0)), scipy.sparse.csr_array(ROW)
 
@@ -101,7 +134,9 @@ def test_a_homogeneous_function_with_its_own_gradient_and_no_rows():
         f = gm.Homogeneous(lambda x: jnp.linalg.norm(w * x), lambda x: w * w * x / jnp.sum(x))
         return solve(f, bounds=(1, 2), n=3).fun
 
-    assert jax.eval_shape(jax.grad(fun), np.ones(3)).shape == (3,)
+    # The caller's strictness is for their own code.
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        assert jax.eval_shape(jax.grad(fun), np.ones(3)).shape == (3,)
 
 
 def test_through_a_scan_there_is_a_gradient_but_never_a_wrong_hessian():

@@ -114,6 +114,16 @@ def test_bounds_are_active_even_if_the_start_lies_on_them():
         np.testing.assert_array_equal(OF_A_QP.program(qp, change)[1][:N], change.low)
 
 
+def test_a_variable_in_tiny_units_that_no_row_touches():
+    curvatures, free = np.r_[1e-11, np.ones(N - 1)], np.full(N, np.inf)
+    A = planted_qp(0).A * (np.arange(N) > 0)
+    qp = QP(
+        np.diag(curvatures), -np.sqrt(curvatures), np.float64(0), A, *[A @ A[0]] * 2, -free, free
+    )
+    change = jax.tree.map(np.zeros_like, qp)._replace(c=-curvatures)
+    assert OF_A_QP.program(qp, change)[1][0] == pytest.approx(1)
+
+
 def test_failed_members_add_nothing_to_the_gradient_of_shared_data():
     good = planted_qp(4)
     members = [good, infeasible(good), good.changed("c", 0, np.nan), good.changed("A", 0, np.inf)]
@@ -211,6 +221,22 @@ def test_a_smooth_function_whose_given_hessian_is_only_a_guess():
 
     data = COSTS, ROWS, ROWS @ np.arange(5.0) / 5
     Derivatives(solve).assert_match_differences(data, random_like(data))
+
+
+def test_a_poor_hessian_and_a_variable_that_is_fixed_at_a_pole():
+    """At t = 0 the start is optimal, so no iteration has to get by with this `hess`."""
+    H = np.diag([0.01, 0.1, 1]) + 0.05
+
+    def solve(t, w):
+        def f(x):
+            return (H @ x[:3] / 2 - t) @ x[:3] - w * jnp.sqrt(1 - x[3])
+
+        objective = gm.Smooth(f, hess=lambda x: 1e3 * jnp.eye(4))
+        return gramian.jax.solve(objective, bounds=([None] * 3 + [1], [None] * 3 + [1])).x[:3]
+
+    by_t, by_w = hasty_jit(jax.jacrev(solve, (0, 1)))(np.zeros(3), 1.0)
+    np.testing.assert_allclose(by_t, np.linalg.inv(H), rtol=1e-9)
+    np.testing.assert_array_equal(by_w, 0)
 
 
 def test_a_norm_off_its_kink_on_it_and_falling_without_end():

@@ -5,6 +5,7 @@ from typing import Any
 
 from gramian import inputs
 from gramian.errors import InputError
+from gramian.jax.control import require_one_device, usual_promotion
 from gramian.jax.padding import padded
 from gramian.jax.sensitivity import differentiable
 from gramian.jax.solution import Solution
@@ -16,6 +17,7 @@ from gramian_backend.jax_import import jax, jnp
 MOST_ITERATIONS = 2**31 - 1
 
 
+@usual_promotion()
 def solve(
     objective: Any,
     A: Any = None,
@@ -85,6 +87,7 @@ def solve(
     max_iter = min(inputs.as_count("max_iter", max_iter, least=0), MOST_ITERATIONS)
 
     model = model_of(objective, A, b, row_bounds, bounds, maximize=bool(maximize), n=n, args=args)
+    require_one_device(model)
     m, n = model.A.shape
     # With a dense Hessian and no rows, jaxlib 0.10 fails to compile the program for a CPU.
     model = model if m else padded(model, (1, n))

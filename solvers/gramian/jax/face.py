@@ -1,5 +1,6 @@
 """Which bounds hold at the optimum. An interior point method only comes near them."""
 
+import math
 from typing import NamedTuple
 
 from gramian.methods.barrier import Variables
@@ -38,4 +39,10 @@ def closing(before: Variables, after: Variables) -> Array:
 
     Unlike a comparison of w with z, it does not depend on units.
     """
-    return abs(jnp.log(after.w / before.w)) > abs(jnp.log(after.z / before.z))
+    return jnp.log(before.w / after.w) > abs(jnp.log(after.z / before.z))
+
+
+def in_doubt(work: Work, point: Variables, closing: Array) -> Array:
+    """Whether the trend contradicts the sizes of w and z at a bound where it would decide."""
+    close = abs(jnp.log(point.w / point.z)) < math.log(DECISIVE)
+    return jnp.any((work.bounds.present > 0) & close & (closing != (point.w < point.z)))

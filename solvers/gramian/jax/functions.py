@@ -24,7 +24,7 @@ def load(objective: UserObjective, box: Box, args: tuple[Any, ...]) -> Function:
     n = box.low.shape[0]
     value_shape, hessian_shape = objective.shapes(n)
     # A Python float would be written into the program, which each new value would compile again.
-    args = tuple(jnp.asarray(arg) if isinstance(arg, float) else arg for arg in args)
+    args = jax.tree.map(lambda arg: jnp.asarray(arg) if isinstance(arg, float) else arg, args)
 
     def with_args(name: str, shape: Shape) -> Callable[[Array], Array]:
         function = getattr(objective, name)

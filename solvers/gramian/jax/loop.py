@@ -7,7 +7,7 @@ from gramian.driver.loop import assess
 from gramian.driver.progress import PATIENCE, POLISHING, Progress, is_finite, rank
 from gramian.driver.run import Iterate
 from gramian.jax.control import select
-from gramian.jax.face import closing
+from gramian.jax.face import closing, in_doubt
 from gramian.methods import PrimalDual
 from gramian.methods.primal_dual import State
 from gramian.methods.work import Work
@@ -83,7 +83,9 @@ def drive(
         # The start is never final: a first step is what checks the curvature.
         proved = best.figures.optimal(tol) & ~at_start
         proofs = running.proofs + proved
-        polished = proved & ((best.figures.error <= tol) | (proofs > POLISHING))
+        # Derivatives need the active bounds, which a further step makes plain.
+        settled = (best.figures.error <= tol) & ~in_doubt(work, state.point, latest.closing)
+        polished = proved & (settled | (proofs > POLISHING))
         progress = select(
             at_start,
             Progress.at_start(jnp, now.figures, now.merit),

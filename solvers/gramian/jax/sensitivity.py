@@ -18,13 +18,13 @@ import numpy as np
 
 from gramian.errors import InputError
 from gramian.jax import tangent_system
-from gramian.jax.control import in_turn_on_a_cpu, select
+from gramian.jax.control import in_turn_on_a_cpu, select, usual_promotion
 from gramian.jax.face import Face
 from gramian.jax.solution import Solution
 from gramian.jax.verdict import conclude
 from gramian.model import Model
 from gramian.objectives.base import Function
-from gramian.objectives.box import Box
+from gramian.objectives.box import EPSILON, Box
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
 
@@ -92,6 +92,7 @@ class _Held(NamedTuple):
 
 
 @jax.jit
+@usual_promotion()
 def _tangents(model: Model, changes: list[Any], solution: Solution, face: Face) -> dict[str, Array]:
     """The changes in x, fun, y and z. `changes` has one for each leaf of the model, or None."""
     ok, n = solution.success, model.A.shape[1]
@@ -99,7 +100,7 @@ def _tangents(model: Model, changes: list[Any], solution: Solution, face: Face) 
     # shared data in either mode, at any order.
     model, (x, y, z) = _gated(ok, (model, (solution.x, solution.y, solution.z)))
     changes = [None if each is None else jnp.where(ok, each, 0.0) for each in changes]
-    x = x + jnp.where(abs(x) < OFF_ZERO, jnp.where(x < 0, -OFF_ZERO, OFF_ZERO), 0.0)
+    x = x + _off_poles(*jax.lax.stop_gradient((model, x)))
     columns = _Held.of(model.box, face.active[:, :n], z)
     rows = _Held.of(model.rows, face.active[:, n:], y)
     y, z = jnp.where(rows.either, y, 0.0), jnp.where(columns.either & jnp.isfinite(z), z, 0.0)
@@ -135,6 +136,19 @@ def _tangents(model: Model, changes: list[Any], solution: Solution, face: Face) 
         "z": jnp.where(columns.either & ~on_kink, reduced + bend(dx) - A.rmatvec(dy), 0.0),
     }
     return select(ok, moved, dict.fromkeys(moved, 0.0))
+
+
+def _off_poles(model: Model, x: Array) -> Array:
+    """A negligible move to where f has two finite derivatives. Even 0·∞ would spoil the rest."""
+    off_zero = jnp.where(abs(x) < OFF_ZERO, jnp.where(x < 0, -OFF_ZERO, OFF_ZERO), 0.0)
+    if model.f.known_convex:
+        return off_zero
+
+    # A fixed variable may lie on either edge of the function's domain.
+    step = EPSILON * abs(x) + OFF_ZERO
+    upward = jnp.where(model.box.fixed, step, off_zero)
+    _, slope = _unconfined(model.f).evaluate(x + upward)
+    return jnp.where(model.box.fixed & ~jnp.isfinite(slope), -step, upward)
 
 
 def _partial_jvp(function: Callable[[Model], Any], model: Model, changes: list[Any]) -> Any:

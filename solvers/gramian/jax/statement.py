@@ -13,7 +13,7 @@ from gramian.model import Model
 from gramian.objectives import Linear, Objective, as_objective
 from gramian.objectives.box import Box
 from gramian.objectives.user_function import UserObjective
-from gramian.problem import check_rows_are_stated, count_variables
+from gramian.problem import Problem, check_rows_are_stated, count_variables
 from gramian_backend import Array, get_backend
 from gramian_backend.jax_import import jnp
 
@@ -83,6 +83,11 @@ def is_valid(model: Model) -> Array:
 
 
 def _as_objective(objective: Any) -> Objective:
+    if isinstance(objective, Problem):
+        raise InputError(
+            "objective: got a Problem. Pass its parts instead, as in solve(p.objective, p.A, "
+            "row_bounds=p.row_bounds, bounds=p.bounds, maximize=p.maximize)."
+        )
     if isinstance(objective, Objective) or callable(objective):
         stated = as_objective(objective)
         for name, array in stated.arrays.items():

@@ -15,9 +15,9 @@ from gramian.methods.elimination import ATTAINABLE, DUAL_PROXIMITY, PRIMAL_PROXI
 from gramian.model import Model
 from gramian.newton import Refined, choose_system
 from gramian.newton.refinement import THOROUGH
-from gramian.objectives.box import HAIR
-from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
-from gramian_backend import Array
+from gramian.objectives.box import EPSILON, HAIR
+from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
+from gramian_backend import Array, autodiff
 from gramian_backend.jax_import import jax, jnp
 
 # A residual is out of the system's reach if a correction changes it by less than this share.
@@ -49,7 +49,7 @@ def solve(
     # The factor is only a means to the solution, so nothing is differentiated through it.
     f = model.f.rescaled(columns, x, weight)
     scaled = jax.lax.stop_gradient(replace(model, f=f, A=A))
-    H = scaled.f.hessian(jnp.zeros(n))
+    H = jax.lax.stop_gradient(_hessian(scaled, scaled_bend))
     sizes, proximal = _regularisation(scaled, H, kept)
     factor = choose_system(scaled).factor(H, proximal[:n], proximal[n:])
     product: Any = _Product(scaled_bend)
@@ -65,6 +65,17 @@ def solve(
         lambda both: signs * system.apply(both), signs * rhs, refined, symmetric=True
     )
     return columns * found[:n], rows * found[n:] / weight
+
+
+def _hessian(scaled: Model, bend: Callable[[Array], Array]) -> Hessian:
+    """That of f itself. The user's `hess` may be too rough a guess for refinement to make up."""
+    origin = jnp.zeros(scaled.A.shape[1])
+    if scaled.f.known_convex:
+        return scaled.f.hessian(origin)
+    diagonal = scaled.f.structure is Structure.DIAGONAL
+    H = bend(origin + 1) if diagonal else autodiff.jacobian(bend, origin)
+    H = jnp.where(jnp.isfinite(H), H, 0.0)
+    return Diagonal(H) if diagonal else scaled.backend.matrix(H)
 
 
 def _refined(system: Refined, rhs: Array, units: Array) -> Array:
@@ -90,7 +101,10 @@ def _regularisation(scaled: Model, H: Hessian, kept: Array) -> tuple[Array, Arra
     own, squares, free = _diagonal(H), scaled.A.data**2, kept[: scaled.A.shape[1]]
     least, most = jnp.min(jnp.where(free, own, jnp.inf)), jnp.max(jnp.where(free, own, 0.0))
     # In the method's units the natural curvature is one, unless all lie on one side of that.
-    columns = jnp.maximum(own, jnp.where(most > 0, jnp.clip(1.0, least, most), 1.0))
+    natural = jnp.where(most > 0, jnp.clip(1.0, least, most), 1.0)
+    # A column that the active rows hardly touch is held by its own curvature alone, however slight.
+    share = jnp.sum(squares / (jnp.max(squares, axis=1, keepdims=True) + HAIR), axis=0)
+    columns = jnp.maximum(own, natural * jnp.where(own > 0, jnp.clip(share, EPSILON, 1.0), 1.0))
     rows, rho = squares @ (1 / columns), PRIMAL_PROXIMITY * columns
     delta = DUAL_PROXIMITY * rows + ABOVE_ROUNDING * (squares @ (1 / (own + rho)))
     sizes, proximal = jnp.concat([columns, rows]), jnp.concat([rho, delta])

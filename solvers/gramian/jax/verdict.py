@@ -3,7 +3,7 @@
 from gramian import verify
 from gramian.diagnose.curvature import negligible_curvature, probe_directions
 from gramian.jax import certificates
-from gramian.jax.control import only_if, select
+from gramian.jax.control import only_if, select, usual_promotion
 from gramian.jax.face import Face
 from gramian.jax.loop import METHOD, Verified, drive
 from gramian.jax.solution import Solution, Status
@@ -18,6 +18,7 @@ from gramian_backend import Array
 from gramian_backend.jax_import import jnp
 
 
+@usual_promotion()
 def conclude(model: Model, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
     """The counterpart of `outcome.conclude`, with its checks in the same order."""
     valid, work = is_valid(model), METHOD.prepare(model, None)

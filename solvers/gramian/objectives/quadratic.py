@@ -13,6 +13,8 @@ from gramian.objectives.base import Function, Objective
 from gramian.objectives.box import HAIR, Box
 from gramian.objectives.hessians import Diagonal, Hessian, Structure
 from gramian_backend import Array, Backend, Matrix, backend_of, static, tree
+from gramian_backend.generic import to_numpy
+from gramian_backend.several import devices_under
 
 # Triangles that were rounded apart may differ by this share of their diagonal entries.
 ASYMMETRY = 1e-5
@@ -38,13 +40,16 @@ class Quadratic(Objective):
     """
 
     array_names = ("P", "c", "offset")
+    symmetric = False
+    """Whether P is known to be. A tracer is not, nor a leaf from which JAX has rebuilt this."""
+    doubtful = True
+    """False once `check` has seen that P is semidefinite whatever the variables' units."""
 
     def __init__(self, P: Any, c: Any = None, offset: float = 0) -> None:
-        self.P = _symmetric(inputs.as_matrix("P", P))
+        self.P = _symmetric(P)
         self.c = inputs.as_vector("c", 0 if c is None else c, Axis("column", self.size))
         self.offset = inputs.as_scalar("offset", offset)
-        self.doubtful = True
-        """False once `check` has seen that P is semidefinite whatever the variables' units."""
+        self.symmetric = not inputs.is_traced(self.P)
 
     @property
     def size(self) -> int:
@@ -59,6 +64,8 @@ class Quadratic(Objective):
             return _count_nonzero(self.P) == _count_nonzero(_diagonal(self.P))
 
     def check(self, bounds: tuple[Vector, Vector], maximize: bool) -> None:
+        if not self.symmetric:
+            self.P, self.symmetric = _symmetric(self.P), True
         sign = -1.0 if maximize else 1.0
         self.doubtful = not convexity.is_semidefinite_in_any_units(self.P, sign)
         if self.doubtful and not convexity.is_semidefinite(self.P, sign, convexity.ROUNDING):
@@ -73,15 +80,18 @@ class Quadratic(Objective):
         P: Diagonal | Matrix
         if self.is_diagonal:
             P = Diagonal(backend.asarray(_diagonal(self.P)))
-        elif inputs.is_traced(self.P):
-            # Its triangles cannot be compared, and f depends on their mean alone.
-            P = backend.matrix((self.P + self.P.T) / 2)
-        else:
+        elif self.symmetric:
             P = backend.matrix(self.P)
+        else:
+            # f depends on the mean of the triangles alone.
+            whole = backend.asarray(self.P)
+            P = backend.matrix((whole + whole.T) / 2)
         return QuadraticFunction(P, backend.asarray(self.c), backend.asarray(self.offset), backend)
 
 
-def _symmetric(P: Any) -> Any:
+def _symmetric(given: Any) -> Any:
+    # Only A is ever spread. Whole on the host, P goes with any devices.
+    P = inputs.as_matrix("P", to_numpy(given) if len(devices_under(given)) > 1 else given)
     if P.shape[0] != P.shape[1] or P.shape[0] == 0:
         raise InputError(f"P: expected a square matrix, got shape {tuple(P.shape)}.")
     if inputs.is_traced(P):

@@ -70,6 +70,7 @@ class Separable(UserObjective):
 
             with contextlib.suppress(InputError):
                 return self.traced(autodiff.values, box)
+        self.before_plain_calls(box)
         return self.plain_values(box, PrecisionWatch() if self.grad is None else None)
 
 

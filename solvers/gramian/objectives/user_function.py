@@ -4,11 +4,13 @@ import math
 import sys
 from abc import abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
+from gramian import inputs
 from gramian.errors import InputError
 from gramian.objectives.base import Function, Objective
 from gramian.objectives.box import EPSILON, Box
@@ -93,6 +95,7 @@ class UserObjective(Objective):
         _, hessian_shape = self.shapes(n)
         hess = None if self.hess is None else self.given_hessian(box)
         if self.grad is not None:
+            self.before_plain_calls(box)
             f, grad = self.plain_values(box, watch), _plain("grad", self.grad, (n,), box, watch)
             return _GivenGradient(f, grad, box.backend), hess
 
@@ -103,6 +106,17 @@ class UserObjective(Objective):
             second = autodiff.hessian if len(hessian_shape) == 2 else autodiff.hessian_diagonal
             hess = self.traced(second, box)
         return first_order, hess
+
+    def before_plain_calls(self, box: Box) -> None:
+        """A function that is not traced may still use JAX, and meet what JAX has cached."""
+        if "jax" in sys.modules:
+            from gramian_backend.tracing import unround_constants
+
+            def point() -> Array:
+                x = box.innermost()
+                return box.backend.to_host(x) if box.backend.compiles else x
+
+            unround_constants([partial(each, point()) for each in (self.grad, self.f) if each])
 
     def plain_values(self, box: Box, watch: PrecisionWatch | None = None) -> UserFunction:
         """f itself, which JAX need not be able to trace."""
@@ -132,6 +146,7 @@ class UserObjective(Objective):
                 f"JAX cannot trace the objective ({summary(error)}). Write it with jax.numpy, "
                 "without branching on the values in x, or pass grad."
             ) from error
+        inputs.refuse_tracers(traced.constants)
         return backend.wrap_traced(traced)
 
 
