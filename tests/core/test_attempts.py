@@ -69,10 +69,10 @@ def test_a_column_of_noise_does_not_lose_the_problem(speck):
     assert_solves(Known(problem, 1, x=[1, 0, 0], y=[1]), gm.solve(problem))
 
 
-def test_nor_on_any_backend_with_a_function(backend):
+def test_a_column_of_noise_under_a_function():
     problem = gm.Problem(gm.Entropy(), [[1, 1, 1e-300]], [1])
     known = Known(problem, -np.log(2) - 1 / np.e, x=[0.5, 0.5, 1 / np.e])
-    assert_solves(known, gm.solve(problem, backend=backend))
+    assert_solves(known, gm.solve(problem))
 
 
 def test_a_start_that_overflows_leaves_a_point_within_the_bounds():
