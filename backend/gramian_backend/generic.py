@@ -287,4 +287,7 @@ def _float64_and_quiet() -> Iterator[None]:
         stack.enter_context(np.errstate(all="ignore"))
         if (jax := sys.modules.get("jax")) is not None:
             stack.enter_context(jax.enable_x64(True))
+            # The caller's stricter rules are for their own code.
+            stack.enter_context(jax.numpy_rank_promotion("allow"))
+            stack.enter_context(jax.numpy_dtype_promotion("standard"))
         yield

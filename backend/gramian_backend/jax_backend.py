@@ -96,11 +96,19 @@ class JaxBackend(GenericBackend):
         return str((self.device or jax.devices()[0]).platform)
 
     def asarray(self, data: Any) -> Array:
-        if not isinstance(data, jax.Array) or _is_vector_on_several(data):
+        if not isinstance(data, jax.Array) or self._lies_elsewhere(data):
             # A new view, because JAX may remember the user's array in float32 (see `tracing`).
             data = np.asarray(to_numpy(data), dtype=np.float64).view()
         with jax.enable_x64(True):
             return jnp.asarray(data, dtype=jnp.float64, device=self.device)
+
+    def _lies_elsewhere(self, array: Array) -> bool:
+        """Such an array is tied to its devices. A copy from the host goes with any other."""
+        if isinstance(array, jax.core.Tracer):
+            return False
+        if self.device is not None:
+            return bool(array.devices() != {self.device})
+        return bool(array.ndim < 2 and len(array.devices()) > 1)
 
     def to_host(self, array: Array) -> Any:
         values = np.array(array)
@@ -167,11 +175,6 @@ class JaxBackend(GenericBackend):
         except Exception:  # Whatever stopped the trace, the function may run on real numbers.
             return HostCall.of(function, shape)
         return self.wrap_traced(traced)
-
-
-def _is_vector_on_several(array: Array) -> bool:
-    """Such a vector is tied to its mesh. A copy from the host goes with any array of the user's."""
-    return not isinstance(array, jax.core.Tracer) and array.ndim < 2 and len(array.devices()) > 1
 
 
 @cache
