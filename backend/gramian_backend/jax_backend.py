@@ -106,7 +106,7 @@ class JaxBackend(GenericBackend):
         """Such an array is tied to its devices. A copy from the host goes with any other."""
         if isinstance(array, jax.core.Tracer):
             return False
-        if self.device is not None:
+        if isinstance(self.device, jax.Device):
             return bool(array.devices() != {self.device})
         return bool(array.ndim < 2 and len(array.devices()) > 1)
 
