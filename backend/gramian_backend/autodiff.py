@@ -29,13 +29,21 @@ def values(function: Callable[[Array], Array], size: int) -> Traced:
 
 def check_indices(function: Callable[[Array], Array], size: int) -> None:
     """JAX clamps an index past the end, and so would solve another problem. NumPy raises."""
-    try:
-        with jax.enable_x64(True):
-            jax.eval_shape(lambda: jnp.sum(jnp.asarray(function(np.ones(size)))))
-    except IndexError:
-        raise
-    except Exception:  # The function need not work on NumPy arrays.
-        return
+    errors: list[IndexError] = []
+
+    # Nothing escapes from the trace, which would then hold its views for ever (see `tracing`).
+    def attempt() -> None:
+        try:
+            function(np.ones(size))
+        except IndexError as error:
+            errors.append(error)
+        except Exception:  # The function need not work on NumPy arrays.
+            return
+
+    with jax.enable_x64(True):
+        jax.eval_shape(attempt)
+    if errors:
+        raise errors.pop()
 
 
 def hessian(function: Callable[[Array], Array], size: int) -> Traced:

@@ -14,11 +14,12 @@ import gc
 import hashlib
 import itertools
 import re
+import traceback
 import warnings
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,8 +169,25 @@ def _trace_clear_of_caches(
 
 def _staged(function: Callable[[Array], Any], size: int) -> tuple[Any, Callable[[Any, Array], Any]]:
     """The function's jaxpr, and the same as a function of its constants and x."""
+    errors: list[Exception] = []
+
+    def to_the_end(x: Array) -> Any:
+        try:
+            return function(x)
+        except Exception as error:  # A trace that is broken off would hold its views for ever.
+            errors.append(error)
+            return ()
+
     with _TRACE_NUMBER(next(_traces)):
-        closed, shapes = jax.make_jaxpr(lambda x: function(x), return_shape=True)(_vector(size))
+        # JAX keeps a trace for as long as its function lives, so that is a temporary.
+        closed, shapes = jax.make_jaxpr(partial(to_the_end), return_shape=True)(_vector(size))
+    if errors:
+        views = _views(closed)
+        del closed
+        _drop_frames(errors[0])
+        if _any_alive(views):
+            _drop_views()
+        raise errors.pop()
     jaxpr, structure = closed.jaxpr, jax.tree.structure(shapes)
 
     def evaluate(constants: Any, x: Array) -> Any:
@@ -185,15 +203,23 @@ def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
             "it closes over an array that is sharded on explicit mesh axes; close over a NumPy "
             "copy instead"
         )
-    hidden = list(_nested_constants(closed.jaxpr))
-    views = [
-        weakref.ref(each) for each in (*closed.consts, *hidden) if isinstance(each, np.ndarray)
-    ]
     constants = tuple(
         jax.device_put(np.array(each)) if isinstance(each, np.ndarray) else each
         for each in closed.consts
     )
-    return _Trace(evaluate, constants, views)
+    return _Trace(evaluate, constants, _views(closed))
+
+
+def _drop_frames(error: BaseException | None) -> None:
+    """A traceback holds the trace, and so its views. Only its text is kept."""
+    while error is not None:
+        error.add_note("".join(traceback.format_tb(error.__traceback__)))
+        error = error.with_traceback(None).__context__
+
+
+def _views(closed: Any) -> list[weakref.ref[Any]]:
+    constants = (*closed.consts, *_nested_constants(closed.jaxpr))
+    return [weakref.ref(each) for each in constants if isinstance(each, np.ndarray)]
 
 
 def _nested_constants(jaxpr: Any) -> Iterator[Any]:

@@ -199,10 +199,18 @@ def test_a_given_gradient_whose_constants_a_32_bit_jit_holds(backend_name, conve
     assert theirs(jnp.ones(3)) == pytest.approx(1.94, rel=1e-6)
 
 
-def test_a_function_without_jax_leaves_the_callers_programs_compiled():
-    target, traces = np.array([0.1, 0.2, 0.3]), []
+@pytest.mark.parametrize("name", ["numpy", "jax"])
+def test_a_function_without_jax_leaves_the_callers_programs_compiled(name):
+    target, other, traces = np.array([0.1, 0.2, 0.3]), np.ones(3), []
     theirs = jax.jit(lambda x: traces.append(1) or x - target)
     theirs(jnp.ones(3))
-    nearest(gm.Separable(lambda x: (x - target) ** 2, lambda x: 2 * (x - target)), "numpy")
+    nearest(gm.Separable(lambda x: np.cosh(x - other), lambda x: np.sinh(x - other)), name)
     theirs(jnp.ones(3))
     assert len(traces) == 1
+
+
+def test_the_callers_32_bit_code_after_a_trace_that_failed():
+    target = np.array([0.1, 0.2, 0.3])
+    with pytest.raises(gm.InputError, match="cannot trace"):
+        nearest(lambda x: float(jnp.sum(jnp.subtract(x, target) ** 2)), "numpy")
+    assert jax.jit(lambda x: jnp.sum(x - target))(jnp.ones(3)) == pytest.approx(2.4, rel=1e-6)
