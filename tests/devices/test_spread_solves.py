@@ -103,6 +103,13 @@ def test_a_sharded_quadratic_on_the_devices_of_a_mesh():
 
 
 @on_four_devices
+def test_one_device_takes_a_matrix_that_lies_on_others():
+    first, second = jax.devices()[:2]
+    for A in (sharded(np.ones((1, 4)), None, "d"), jax.device_put(np.ones((1, 4)), second)):
+        assert_optimum(gm.solve(gm.Problem([4, 3, 2, 5], A, [1]), devices=[first]), 2)
+
+
+@on_four_devices
 def test_a_nan_is_found_where_it_lies():
     A, y, _ = dense(M, N + 1)
     A[7, 150] = np.nan
