@@ -80,8 +80,8 @@ def corrected(newton: Newton, predictor: Plan, target: Array, most: int, *, line
     return centred(newton, first, target, most, linear=linear)
 
 
-def _weighted(newton: Newton, base: Plan, extra: Array, *, linear: bool) -> Plan:
-    """The plan with the multiple of an extra change that allows the longest steps."""
+def _weighted(newton: Newton, base: Plan, extra: Array, *, linear: bool) -> tuple[Plan, Array]:
+    """The plan with the best multiple of an extra change, and whether that is more than none."""
     backend, xp, (_, _, w, z) = newton.bounds.backend, newton.bounds.backend.xp, newton.point
     old, new = base.direction, newton.direction(base.change + extra)
     shift = Variables(*(after - before for before, after in zip(old, new, strict=True)))
@@ -96,7 +96,15 @@ def _weighted(newton: Newton, base: Plan, extra: Array, *, linear: bool) -> Plan
         primal = dual = xp.minimum(primal, dual)
     chosen = xp.argmax(primal + dual, keepdims=True)
     weight, primal, dual = (xp.take(each, chosen)[0] for each in (weights, primal, dual))
-    return Plan(base.change + weight * extra, old.moved(shift, weight, weight), primal, dual)
+    gained = (primal + dual >= GAIN * (base.primal + base.dual)) & (
+        xp.minimum(primal, dual) >= LONG_ENOUGH * xp.minimum(base.primal, base.dual)
+    )
+    # A weight of zero, not a branch: that would be one more wait for the device.
+    weight = xp.where(gained, weight, 0.0)
+    primal, dual = xp.where(gained, primal, base.primal), xp.where(gained, dual, base.dual)
+    return Plan(
+        base.change + weight * extra, old.moved(shift, weight, weight), primal, dual
+    ), gained
 
 
 class _Correcting(NamedTuple):
@@ -120,10 +128,7 @@ def centred(newton: Newton, first: Plan, target: Array, most: int, *, linear: bo
         )
         reached = newton.point.moved(best.direction, *aims).products
         pull = xp.minimum(xp.maximum(reached, target / BAND), BAND * target) - reached
-        trial = _weighted(newton, best, xp.maximum(pull, -BAND * target), linear=linear)
-        gained = (trial.primal + trial.dual >= GAIN * (best.primal + best.dual)) & (
-            xp.minimum(trial.primal, trial.dual) >= LONG_ENOUGH * xp.minimum(best.primal, best.dual)
-        )
-        return _Correcting(now.count + 1, backend.cond(gained, lambda: trial, lambda: best), gained)
+        extra = xp.maximum(pull, -BAND * target)
+        return _Correcting(now.count + 1, *_weighted(newton, best, extra, linear=linear))
 
     return backend.while_loop(worth_trying, correct, _Correcting(0, first, first.primal >= 0)).best
