@@ -38,7 +38,7 @@ SHORT_STEP = 0.25
 # A variable that rests keeps this share of the others' grid size, so that it can set out again.
 RESTING = 1e-4
 # An LP is solved to this share of the error in its finest segments; the paper's, all but exactly.
-LP_SHARE, LP_SHARE_LITERAL = 1e-2, 1e-7
+LP_SHARE, LP_SHARE_LITERAL = 1e-2, 1e-10
 # The momentum is this share of Fletcher and Reeves's ratio, which comes an iteration late,
 MOMENTUM = 0.8
 # and that ratio is taken to be at most this.

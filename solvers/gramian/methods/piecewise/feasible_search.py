@@ -49,7 +49,9 @@ class _Line(NamedTuple):
         in_rows = xp.where(
             kept & (change != 0), 1 + drift / abs(change), _room(rows, model.A.matvec(x), change)
         )
-        room = xp.concat([_room(model.box, x, direction), in_rows])
+        # What an interior point leaves between a variable and its bound must not cut the step.
+        overshoot = xp.where(direction == 0, 0.0, KEPT * xp.mean(abs(x)) / abs(direction))
+        room = xp.concat([_room(model.box, x, direction) + overshoot, in_rows])
         # The direction ends at a feasible point, whatever rounding says.
         longest = xp.minimum(xp.maximum(xp.min(room), 1.0), LONGEST_TRIAL)
         # Only rounding, or its repair, leads away from a row that the LP found binding.
