@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, wraps
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 
+from gramian_backend.code_room import CodeRoom
 from gramian_backend.generic import DenseMatrix, GenericBackend, to_numpy
 from gramian_backend.host_call import HostCall, raise_pending
 from gramian_backend.jax_import import jax, jnp
@@ -26,6 +27,8 @@ BANDED_FROM = 512
 # array has about HASTY_UP_TO entries.
 HASTY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 HASTY_UP_TO = 500_000
+
+_CODE_ROOM = CodeRoom()
 
 
 @tree
@@ -179,7 +182,12 @@ class JaxBackend(GenericBackend):
 
 @cache
 def _jit(function: Callable[..., Any], *, hasty: bool) -> Any:
-    return jax.jit(function, compiler_options=HASTY if hasty and _knows_hasty() else None)
+    @wraps(function)
+    def traced(*args: Any, **kwargs: Any) -> Any:
+        _CODE_ROOM.make()  # This runs only for a shape that is about to be compiled.
+        return function(*args, **kwargs)
+
+    return jax.jit(traced, compiler_options=HASTY if hasty and _knows_hasty() else None)
 
 
 @cache
