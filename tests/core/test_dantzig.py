@@ -173,6 +173,13 @@ def test_a_start_is_a_column_of_the_first_master(split):
     assert cold.fun > known.fun + 1e-3
 
 
+def test_a_long_pause_at_a_degenerate_vertex_is_not_a_stall():
+    problem = norm_problem(25, 75, seed=3)
+    result = gm.solve(problem, "dantzig", tol=1e-6, options={"split": False})
+    assert result.success
+    assert result.fun == pytest.approx(gm.solve(problem).fun, rel=1e-6)
+
+
 def test_warm_masters_take_fewer_iterations():
     first, *later = gm.solve(norm_problem(10, 30), "dantzig", options={"split": False}).history
     assert np.mean([record.extra["inner_nit"] for record in later]) < 7 < first.extra["inner_nit"]

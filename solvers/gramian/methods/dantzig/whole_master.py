@@ -11,8 +11,9 @@ from gramian.model import Model
 from gramian.objectives.split import SplitFunction
 from gramian_backend import Array
 
-# It takes about a column for each row to move the multipliers, so progress may pause that long.
-LEAST_PATIENCE, PATIENCE_PER_ROW = 20, 2
+# At a degenerate vertex the multipliers wander until the columns have fenced them in on all sides.
+# Such pauses have lasted up to about 20 + m²/7 cycles, so a stall is called well after that.
+LEAST_PATIENCE, PATIENCE_PER_ROW_SQUARED = 30, 0.5
 # A variable below this share of the largest is not in the starting LP's basis.
 NONBASIC = 1e-9
 
@@ -40,7 +41,8 @@ class WholeMaster:
 
     @property
     def patience(self) -> int:
-        return LEAST_PATIENCE + PATIENCE_PER_ROW * int(self.columns.rows.low.shape[0])
+        m = self.columns.rows.low.shape[0]
+        return LEAST_PATIENCE + int(PATIENCE_PER_ROW_SQUARED * m**2)
 
     def cycle(self, inner: Subproblems) -> tuple[Self, Cycle]:
         columns, table, model = self.columns, self.columns.table, self.columns.model
