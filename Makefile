@@ -9,8 +9,9 @@ demo: .venv/has-gramian
 	$(BIN)/python examples/demo.py
 
 # The tests run in several processes, whose BLAS threads would only fight for the cores.
+# They also start Python many times, which is quicker with stored bytecode.
 test: .venv/has-tools .venv/has-cupy-wheel
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
+	env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
 		--numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
 
 check: .venv/has-tools

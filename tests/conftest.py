@@ -1,5 +1,8 @@
 """One suite for every backend: a test that takes `backend` runs on each of them."""
 
+import gc
+import os
+
 import array_api_strict
 import pytest
 
@@ -7,6 +10,9 @@ from bench.collection import data_folder, entries
 from gramian_backend import BackendUnavailable, GenericBackend, get_backend
 
 BACKENDS = ("numpy", "jax", "strict", "cupy")
+
+# The workers keep every core busy, so splitting a program among XLA's threads only adds work.
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
 
 
 def pytest_addoption(parser):
@@ -26,6 +32,11 @@ def pytest_addoption(parser):
         action="store_true",
         help="fail, instead of skipping, the tests that need the real CuPy wheel",
     )
+
+
+def pytest_collection_finish():
+    # What is imported by now stays, and each full collection would walk through all of it.
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(items):

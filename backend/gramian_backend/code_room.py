@@ -1,6 +1,6 @@
 """Keeping compiled code within the memory mappings that Linux allows a process.
 
-On a CPU, each kernel that XLA compiles takes mappings of its own, about 600 for one shape of
+On a CPU, each kernel that XLA compiles takes mappings of its own, about 300 for one shape of
 problem, and JAX keeps them all. At `vm.max_map_count` the compiler ends the process.
 """
 

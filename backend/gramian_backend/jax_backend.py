@@ -25,7 +25,11 @@ GRAM_BANDS = 4
 BANDED_FROM = 512
 # On a CPU, these compile a step four times as fast. The slower code costs little until the largest
 # array has about HASTY_UP_TO entries.
-HASTY = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+HASTY = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 HASTY_UP_TO = 500_000
 
 _CODE_ROOM = CodeRoom()

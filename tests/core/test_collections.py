@@ -1,14 +1,13 @@
 """The public collections, with default settings."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 import gramian as gm
 from bench import collection
+from gramian.cli.app import app
 from tests.known import assert_proves_infeasible
 
 SMALLEST_ON_EVERY_BACKEND = 15
@@ -22,11 +21,12 @@ def each_of(name, count=None):
 
 
 @each_of("netlib")
-def test_netlib_through_the_command_line(data, entry):
-    command = [sys.executable, "-m", "gramian", "solve", entry.path, "--json", "--quiet"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    answer = json.loads(done.stdout)
+def test_netlib_through_the_command_line(data, entry, capfd):
+    with pytest.raises(SystemExit) as stop:
+        app(["solve", str(entry.path), "--json", "--quiet"], prog_name="gramian")
+    printed = capfd.readouterr()
+    assert stop.value.code == 0, printed.err
+    answer = json.loads(printed.out)
     assert (
         entry.verdict(entry.read(), answer["status"], answer["fun"], np.array(answer["x"]))
         == "solved"

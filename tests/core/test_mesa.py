@@ -93,7 +93,9 @@ def test_the_papers_problem_matches_cvxpy():
     # A shift of x removes the cubic term, and leaves a sum of even powers with positive weights.
     u, shift = x + r / (4 * s), r / (4 * s)
     square = q - 6 * s * shift**2
-    cost = s @ cp.square(cp.square(u)) + square @ x**2 + (p - 4 * s * shift**3) @ x - s @ shift**4
+    # Clarabel needs the cones' entries near one.
+    fourth_power = 4**4 * cp.square(cp.square(u / 4))
+    cost = s @ fourth_power + square @ x**2 + (p - 4 * s * shift**3) @ x - s @ shift**4
     known = by_cvxpy(quartic(99, 198), x, cost, 1e-7)
     for literal in (False, True):
         result = gm.solve(known.problem, "mesa", tol=1e-6, options={"literal": literal})

@@ -4,9 +4,9 @@ import json
 import re
 
 import pytest
-from quick_compiling import XLA_FLAGS
 
 from notebooks.execute import METADATA, NOTEBOOKS, execute, outputs, read
+from tests.quick_compiling import XLA_FLAGS
 
 # They are cloned with the code, and change whenever they are stored.
 LARGEST_BYTES = 250_000

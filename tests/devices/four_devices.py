@@ -16,10 +16,10 @@ import warnings
 import jax
 import pytest
 
+from tests.quick_compiling import XLA_FLAGS
+
 # Only a hang takes this long.
 PATIENCE = 600
-# Diagnosis compiles many single operations. This spares them time, and changes no collective.
-HASTY_FLAGS = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
 
 _earlier = []
 
@@ -43,7 +43,7 @@ def _worker():
 
 def _start():
     os.environ.pop("GRAMIAN_BACKEND", None)
-    os.environ["XLA_FLAGS"] = f"--xla_force_host_platform_device_count=4 {HASTY_FLAGS}"
+    os.environ["XLA_FLAGS"] = f"--xla_force_host_platform_device_count=4 {XLA_FLAGS}"
     jax.config.update("jax_platforms", "cpu")
 
 

@@ -15,7 +15,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.devices.four_devices import HASTY_FLAGS, PATIENCE
+from tests.devices.four_devices import PATIENCE
+from tests.quick_compiling import XLA_FLAGS
 
 PRIVATE = ("unshare", "-n", "-u", "sh", "-ec")
 LOOPBACK = "hostname localhost; ip link set lo up"
@@ -32,7 +33,7 @@ def run_both(folder):
     kept = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
     with subprocess.Popen(
         [*PRIVATE, f"{LOOPBACK}; {BOTH}", "sh", sys.executable, script, outer],
-        env=kept | {"JAX_PLATFORMS": "cpu", "XLA_FLAGS": HASTY_FLAGS},
+        env=kept | {"JAX_PLATFORMS": "cpu", "XLA_FLAGS": XLA_FLAGS},
         cwd=folder,
         start_new_session=True,
     ) as shell:
