@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import array_api_compat.cupy
 import cupy
@@ -78,6 +78,9 @@ class CupyBackend(GenericBackend):
     """The backend for one CUDA device."""
 
     xp: Any = array_api_compat.cupy
+
+    # From data sheets: some 50 TFLOP/s in float32, against 1 TB/s.
+    balance: ClassVar[float] = 200.0
 
     def __hash__(self) -> int:
         return hash(self.device.id)  # A CuPy device can be compared, but not hashed.

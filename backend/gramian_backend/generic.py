@@ -169,6 +169,7 @@ class GenericBackend:
 
     keeps_sparse: ClassVar[bool] = False
     compiles: ClassVar[bool] = False
+    balance: ClassVar[float] = 14.0
 
     @property
     def name(self) -> str:
@@ -198,6 +199,9 @@ class GenericBackend:
         return DenseMatrix(self, data)
 
     def coarse(self, matrix: Matrix) -> Matrix:
+        return matrix
+
+    def symmetric(self, matrix: Matrix) -> Matrix:
         return matrix
 
     def buffer(self, order: int) -> Array | None:

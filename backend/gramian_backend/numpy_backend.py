@@ -5,7 +5,7 @@ alternates between them runs half again as long. So nothing here uses `@` on den
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -13,93 +13,12 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import blas, lapack
 
-from gramian_backend.generic import DenseMatrix, GenericBackend, to_numpy
+from gramian_backend.blas_matrix import BlasMatrix, SymmetricMatrix, as_float32
+from gramian_backend.generic import GenericBackend, to_numpy
 from gramian_backend.protocol import Array, Cholesky, Matrix
-from gramian_backend.trees import tree
 
-# Weighted columns go to syrk in panels this wide, so the workspace is never a copy of A.
-PANEL_COLUMNS = 512
 # Above this share of nonzeros, dense BLAS beats every sparse kernel.
 DENSE_SHARE = 0.25
-
-
-@tree
-class BlasMatrix(DenseMatrix):
-    """A contiguous array in either order. BLAS sees a C-ordered one as its transpose."""
-
-    def matvec(self, x: Array) -> Array:
-        return _gemv(self.data, x)
-
-    def rmatvec(self, y: Array) -> Array:
-        return _gemv(self.data.T, y)
-
-    def gram(
-        self,
-        weights: Array,
-        out: Array | None = None,
-        among: Array | None = None,
-        *,
-        single: bool = False,
-    ) -> Array:
-        rows, columns = self.shape
-        out = np.empty((rows, rows), order="F") if out is None else out
-        out = _as_float32(out) if single else out
-        taken = columns if among is None else among.size
-        if rows * taken == 0:
-            out.fill(0.0)
-            return out
-        data, syrk = (self.in_float32.data, blas.ssyrk) if single else (self.data, blas.dsyrk)
-        roots = np.sqrt(weights).astype(data.dtype)
-        by_rows = not self.data.flags.f_contiguous
-        for first in range(0, taken, PANEL_COLUMNS):
-            span: Any = slice(first, first + PANEL_COLUMNS)
-            span = span if among is None else among[span]
-            panel = self._panel.view(out.dtype)[: rows * roots[span].size]
-            panel = panel.reshape((rows, -1), order="C" if by_rows else "F")
-            np.multiply(_columns(data, span), roots[span], out=panel)
-            operand = panel.T if by_rows else panel
-            out = syrk(
-                1.0, operand, beta=float(first > 0), c=out, trans=by_rows, lower=1, overwrite_c=1
-            )
-        return out
-
-    def scaled(self, rows: Array, columns: Array) -> Self:
-        # The order in which each panel of the smaller Gram product is one block of memory.
-        data = np.multiply(self.data, columns, order="F" if rows.size <= columns.size else "C")
-        data *= rows[:, None]
-        return replace(self, data=data)
-
-    @cached_property
-    def in_float32(self) -> Self:
-        return replace(self, data=self.data.astype(np.float32))
-
-    @cached_property
-    def _panel(self) -> Array:
-        rows, columns = self.shape
-        return np.empty(rows * min(columns, PANEL_COLUMNS))
-
-
-def _columns(matrix: Array, span: Any) -> Array:
-    """Those of a slice or of rising indices, as a view where that can be."""
-    if not isinstance(span, slice) and span[-1] - span[0] < span.size:
-        span = slice(span[0], span[-1] + 1)
-    return matrix.T[span].T
-
-
-def _as_float32(buffer: Array) -> Array:
-    """A float32 buffer of the same shape, in the first half of this one."""
-    return buffer.ravel("F").view(np.float32)[: buffer.size].reshape(buffer.shape, order="F")
-
-
-def _gemv(matrix: Array, vector: Array) -> Array:
-    if matrix.size == 0:
-        return np.zeros(matrix.shape[0])
-    gemv, by_rows = (
-        blas.sgemv if matrix.dtype == np.float32 else blas.dgemv,
-        not matrix.flags.f_contiguous,
-    )
-    product = gemv(1.0, matrix.T if by_rows else matrix, vector, trans=by_rows)
-    return product.astype(np.float64, copy=False)
 
 
 def _pooling(weights: Array, segments: Array, count: int) -> Any:
@@ -218,6 +137,12 @@ class NumpyBackend(GenericBackend):
     def coarse(self, matrix: Matrix) -> Matrix:
         return matrix.in_float32 if isinstance(matrix, BlasMatrix) else matrix
 
+    def symmetric(self, matrix: Matrix) -> Matrix:
+        if not isinstance(matrix, BlasMatrix):
+            return matrix
+        data = matrix.data  # It is its own transpose, so LAPACK's order costs no copy.
+        return SymmetricMatrix(self, data if data.flags.f_contiguous else data.T)
+
     def buffer(self, order: int) -> Array:
         return np.zeros((order, order), order="F")
 
@@ -226,7 +151,7 @@ class NumpyBackend(GenericBackend):
     ) -> Cholesky:
         out = self.buffer(shift.size) if out is None else out
         single = single or matrix.dtype == np.float32
-        out = _as_float32(out) if single else out
+        out = as_float32(out) if single else out
         np.copyto(out, matrix)
         np.fill_diagonal(out, matrix.diagonal() + shift)
         lower, info = (lapack.spotrf if single else lapack.dpotrf)(

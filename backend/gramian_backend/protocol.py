@@ -120,6 +120,10 @@ class Backend(Protocol):
     def compiles(self) -> bool:
         """Whether a step is compiled whole, so that traced derivatives cost nothing extra."""
 
+    @property
+    def balance(self) -> float:
+        """The operations of a Gram product that take as long as one entry does in `matvec`."""
+
     def active(self) -> AbstractContextManager[object]:
         """The context in which all work runs: float64 on, floating-point warnings off."""
 
@@ -134,6 +138,9 @@ class Backend(Protocol):
 
     def coarse(self, matrix: Matrix) -> Matrix:
         """The matrix, or a copy whose products with vectors are faster and exact to float32."""
+
+    def symmetric(self, matrix: Matrix) -> Matrix:
+        """A matrix that is known to be symmetric, with faster products if there are any."""
 
     def buffer(self, order: int) -> Array | None:
         """Square workspace for `gram` and `cholesky`; None where arrays cannot be reused."""

@@ -67,8 +67,9 @@ class Traced:
         placed = replace(self, constants=jax.device_put(self.constants, device))
 
         def call(x: Array) -> Any:
-            with jax.enable_x64(True):
-                return jax.tree.map(receive, placed(jax.device_put(send(x), device)))
+            # An explicit transfer would take longer than most of these programs do.
+            with jax.enable_x64(True), jax.default_device(device):
+                return jax.tree.map(receive, placed(send(x)))
 
         return call
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from gramian.model import Model
 from gramian.objectives.box import Box
+from gramian.prepare.scaling import Scaling
 from gramian_backend import Array, Backend, static, tree
 
 
@@ -92,11 +93,12 @@ def net(pairs: Array) -> Array:
     return pairs[0, :] - pairs[1, :]
 
 
-def residuals(model: Model, bounds: Bounds, point: Variables, gradient: Array) -> Residuals:
-    xp, n = model.backend.xp, model.A.shape[1]
-    reduced = xp.concat([gradient - model.A.rmatvec(point.y), point.y])
+def residuals(scaling: Scaling, bounds: Bounds, point: Variables, gradient: Array) -> Residuals:
+    xp, n = bounds.backend.xp, gradient.shape[0]
+    Ax, prices = scaling.products(point.v[:n], point.y)
+    reduced = xp.concat([gradient - prices, point.y])
     return Residuals(
         dual=xp.where(bounds.box.fixed, 0.0, reduced - net(point.z)),
-        primal=model.A.matvec(point.v[:n]) - point.v[n:],
+        primal=Ax - point.v[n:],
         bounds=bounds.distances(point.v) - point.w,
     )

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 from gramian.methods.work import Sizes, Work
 from gramian.newton import Refined, factor_from
-from gramian.newton.precision import EXACT
+from gramian.newton.precision import EXACT, KEPT, SINGLE, Rung
 from gramian.newton.refinement import BRIEF, Effort, Refinement
 from gramian.objectives.hessians import Diagonal, Hessian
 from gramian.verify import largest
-from gramian_backend import Array
+from gramian_backend import Array, Backend
 
 # Near √ε, the proximal error in a column equals the rounding that its inverse brings to the rows.
 PRIMAL_PROXIMITY = 1e-8
@@ -47,6 +47,11 @@ class Tuning(NamedTuple):
     def first(cls, work: Work) -> "Tuning":
         one = work.backend.xp.ones_like(work.scaling.weight)
         return cls(work.first_rung * one, one)
+
+    def reusing(self, backend: Backend, used: Rung) -> "Tuning":
+        """Let the next iteration keep the factor just `used`, if it was new and gave no trouble."""
+        untroubled = (used == SINGLE) & (self.rung == SINGLE)
+        return self._replace(rung=backend.xp.where(untroubled, KEPT, self.rung))
 
 
 class Move(NamedTuple):

@@ -166,7 +166,7 @@ def _projected_gradient(work: Work, state: State) -> tuple[Direction, tuple[Tuni
     """
     xp, point = work.backend.xp, state.point
     c, _ = work.model.f.polynomial(work.n)
-    residuals = barrier.residuals(work.model, work.bounds, point, c)
+    residuals = barrier.residuals(work.scaling, work.bounds, point, c)
     (remove, grow, descend), tunings = _block_directions(work, state, residuals, c)
 
     def widening(direction: Direction) -> Array:

@@ -99,8 +99,9 @@ class PrimalDual:
             # The model is scaled, so one stands in for μ where there are no bounds.
             ball = norm.centred(point.v[: work.n], work.bounds.mean(point.products) + 1)
             at = at._replace(gradient=norm.gradient(ball))
-        residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
+        residuals = barrier.residuals(work.scaling, work.bounds, point, at.gradient)
         steering, tuning = Steering.at_start(work.bounds, point), Tuning.first(work)
+        tuning = tuning.reusing(work.backend, tuning.rung)  # The start has left a factor.
         return State(point, at, residuals, (zero, zero), zero, zero > 0, steering, tuning, ball)
 
     def step(self, work: Work, state: State) -> State:
@@ -125,6 +126,8 @@ class PrimalDual:
         if f.degree is None:
             plan = _downhill(newton, plan, target)
         direction, tuning = newton.refined(plan.change, plan.direction)
+        if not linear:  # Once an LP has outgrown one factor, its weights change too fast for any.
+            tuning = tuning.reusing(work.backend, newton.equations.tuning.rung)
 
         primal, dual = _step_lengths(newton, direction, f.degree)
         if f.degree is None:
@@ -138,7 +141,7 @@ class PrimalDual:
             steering, point = steering.after(work.bounds, point, xp.maximum(primal, dual))
             at = Evaluated(*f.evaluate(point.v[:n]))
 
-        residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
+        residuals = barrier.residuals(work.scaling, work.bounds, point, at.gradient)
         curves_down = (
             _curves_down(newton.equations) if f.hessian_shows_concavity else state.curves_down
         )
@@ -162,7 +165,7 @@ class PrimalDual:
         point, ball = newton.parted(newton.point.moved(direction, step, step))
         ball = norm.tamed(point.v[: work.n], ball)
         at = state.at._replace(gradient=norm.gradient(ball))
-        residuals = barrier.residuals(work.model, work.bounds, point, at.gradient)
+        residuals = barrier.residuals(work.scaling, work.bounds, point, at.gradient)
         return state._replace(
             point=point, at=at, residuals=residuals, steps=(step, step), tuning=tuning, ball=ball
         )

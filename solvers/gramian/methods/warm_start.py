@@ -144,7 +144,7 @@ def _newton_step(work: Work, point: Variables) -> tuple[Variables, Array]:
     """Where a step towards the optimum leads, perhaps past some bounds; and its length."""
     f, bounds, xp, x = work.model.f, work.bounds, work.backend.xp, point.v[: work.n]
     gradient = f.evaluate(x)[1]
-    residuals = barrier.residuals(work.model, bounds, point, gradient)
+    residuals = barrier.residuals(work.scaling, bounds, point, gradient)
     sizes = work.sizes(point.v, point.y, gradient, xp.mean(point.z))
     newton = Linearisation.at(work, point, residuals, sizes, Tuning.first(work), f.hessian(x))
     direction = newton.direction(-point.products)

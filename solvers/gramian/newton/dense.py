@@ -11,10 +11,12 @@ from gramian.newton.precision import (
     WORTH_SAVING,
     Economical,
     Rung,
+    matrix_for,
     tried_out,
     trying,
 )
-from gramian.newton.protocol import Factor
+from gramian.newton.protocol import Factor, Inverse
+from gramian.newton.reuse import Shelf, Unformed
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
 
@@ -44,12 +46,15 @@ class HessianSchur(Economical):
     hessian_lower: Array | None
     product: Array | None
     lower: Array | None
+    shelf: Shelf | None
     backend: Backend = static()
 
     @classmethod
     def of(cls, backend: Backend, A: Matrix) -> "HessianSchur":
         m, n = A.shape
-        return cls(A, backend.buffer(n), backend.buffer(m), backend.buffer(m), backend)
+        # A step reads the Hessian's factor on one core, which counts double.
+        shelf = Shelf.of(backend, m * n * (n + m), 2 * n * (n + m))
+        return cls(A, backend.buffer(n), backend.buffer(m), backend.buffer(m), shelf, backend)
 
     def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
         assert not isinstance(H, Diagonal | LowRank | Grouped)
@@ -64,11 +69,21 @@ class HessianSchur(Economical):
             return boosted_cholesky(backend, H.dense(), p, out), EXACT
 
         plain = rung is EXACT or p.shape[0] ** 3 / 3 < WORTH_SAVING
-        hessian, rung = exact() if plain else trying(backend, rung, SINGLE, single, exact)()
-        whitened = backend.matrix(hessian.whiten(self.A.dense()))
-        gram = whitened.gram(xp.ones_like(p), self.product)
-        schur = boosted_cholesky(backend, gram, q, self.lower)
-        return ColumnsEliminated(self.A, hessian.solve, schur), rung
+        hessian, reached = exact() if plain else trying(backend, rung, SINGLE, single, exact)()
+
+        def anew() -> tuple[Cholesky, Rung]:
+            whitened = backend.matrix(hessian.whiten(self.A.dense()))
+            gram = whitened.gram(xp.ones_like(p), self.product)
+            return boosted_cholesky(backend, gram, q, self.lower), reached
+
+        schur: Inverse
+        if self.shelf is None:
+            schur, rung = anew()
+        else:
+            weights = 1 / (abs(xp.linalg.diagonal(H.dense())) + p)
+            unformed = Unformed(backend, self.A, hessian.solve, weights, q)
+            schur, rung = self.shelf.serve(rung if reached is SINGLE else reached, unformed, anew)
+        return ColumnsEliminated(matrix_for(backend, self.A, rung), hessian.solve, schur), rung
 
 
 @tree
@@ -95,7 +110,7 @@ class ColumnGram(Economical):
 class ColumnsEliminated:
     A: Matrix
     solve_columns: Callable[[Array], Array]
-    schur: Cholesky
+    schur: Inverse
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         dy = self.schur.solve(t - self.A.matvec(self.solve_columns(r)))
@@ -106,7 +121,7 @@ class ColumnsEliminated:
 class _RowsEliminated:
     transpose: Matrix
     q: Array
-    schur: Cholesky
+    schur: Inverse
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         dx = self.schur.solve(r + self.transpose.matvec(t / self.q))

@@ -1,11 +1,23 @@
 """The kernel: a Cholesky factor of A·diag(weights)·Aᵀ + diag(shift), for as little as will do."""
 
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from gramian.newton.cholesky import boosted_cholesky
-from gramian.newton.precision import EXACT, SCREENED, SINGLE, WORTH_SAVING, Rung, tried_out, trying
+from gramian.newton.precision import (
+    EXACT,
+    SCREENED,
+    SINGLE,
+    WORTH_SAVING,
+    Rung,
+    matrix_for,
+    tried_out,
+    trying,
+)
+from gramian.newton.protocol import Addend, Inverse
+from gramian.newton.reuse import Shelf, Unformed
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
 
 # The columns that are left out weigh this share of the product's least eigenvalue, by estimate.
@@ -14,14 +26,6 @@ NEGLIGIBLE = 0.02
 LEAST_SCREENED = 0.2
 # The most entries in a column that is not worth multiplying.
 THIN = 4
-
-
-class Addend(Protocol):
-    """A semidefinite matrix to be added to the product."""
-
-    def dense(self) -> Array: ...
-
-    def matvec(self, x: Array) -> Array: ...
 
 
 class Columns(NamedTuple):
@@ -79,18 +83,32 @@ class Gram:
     lower: Array | None
     columns: Columns | None
     """None where the factor is always exact: for a small product, or a sparse one."""
+    shelf: Shelf | None
     backend: Backend = static()
 
     @classmethod
     def of(cls, backend: Backend, A: Matrix) -> "Gram":
         m, n = A.shape
         columns = None if A.is_sparse or m * m * n < WORTH_SAVING else Columns.of(backend, A)
-        return cls(A, backend.buffer(m), backend.buffer(m), columns, backend)
+        shelf = None
+        if columns is not None:
+            wide = n if columns.wide is None else columns.wide.shape[0]
+            shelf = Shelf.of(backend, m * m * (wide + m / 3), 2 * m * n)
+        return cls(A, backend.buffer(m), backend.buffer(m), columns, shelf, backend)
 
     def factor(
         self, rung: Rung, weights: Array, shift: Array, addend: Addend | None = None
+    ) -> tuple[Inverse, Rung]:
+        """The cheapest inverse from this rung up that is good enough, and its rung."""
+        anew = partial(self._anew, rung, weights, shift, addend)
+        if self.shelf is None:
+            return anew()
+        unformed = Unformed(self.backend, self.A, lambda x: weights * x, weights, shift, addend)
+        return self.shelf.serve(rung, unformed, anew)
+
+    def _anew(
+        self, rung: Rung, weights: Array, shift: Array, addend: Addend | None
     ) -> tuple[Cholesky, Rung]:
-        """The cheapest factor from this rung up that is good enough, and its rung."""
         backend, xp, A, columns = self.backend, self.backend.xp, self.A, self.columns
 
         def product(among: Array | None, *, single: bool = False) -> Array:
@@ -127,21 +145,20 @@ class Gram:
         return trying(backend, rung, SINGLE, lambda: cheap(single=True), double)()
 
     def matrix_for(self, rung: Rung) -> Matrix:
-        """A, as exact as a solve with a factor of that rung has any use for."""
-        return self.backend.coarse(self.A) if rung is SINGLE else self.A
+        return matrix_for(self.backend, self.A, rung)
 
     def _weighty(self, weights: Array, shift: Array) -> Array | None:
         """The columns that matter. Near an optimum they are not many more than the rows.
 
         The least eigenvalue is taken to be that of a random matrix: k columns of m entries, each
-        of weight w or more, give about w·(√k − √m)².
+        of weight w or more, give about w·(√k − √(m − 1))².
         """
         assert self.columns is not None
         xp, (m, n) = self.backend.xp, self.A.shape
         masses = weights * self.columns.counts
         ascending = xp.sort(xp.concat([masses, shift]), stable=False)
         heavier = xp.arange(m + n, 0, -1, dtype=xp.float64, device=self.backend.device)
-        least = xp.max(ascending * xp.maximum(xp.sqrt(heavier) - m**0.5, 0.0) ** 2)
+        least = xp.max(ascending * xp.maximum(xp.sqrt(heavier) - (m - 1) ** 0.5, 0.0) ** 2)
         negligible = xp.cumulative_sum(ascending) <= NEGLIGIBLE * least
         lightest = xp.min(xp.where(negligible, xp.inf, ascending))
         kept, wide = (

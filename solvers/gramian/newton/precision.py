@@ -11,10 +11,12 @@ from typing import Any, TypeAlias
 
 from gramian.newton.protocol import Factor, NewtonSystem
 from gramian.objectives.hessians import Hessian
-from gramian_backend import Array, Backend, Cholesky
+from gramian_backend import Array, Backend, Cholesky, Matrix
 
 Rung: TypeAlias = Any
-"""One of the next three, as a number or a 0-d array."""
+"""One of the next four, as a number or a 0-d array."""
+KEPT = -1.0
+"""An earlier float32 factor, put to work by `reuse`. Its solves have only a digit or two."""
 SINGLE, SCREENED, EXACT = 0.0, 1.0, 2.0
 """In float32 without the negligible columns; in float64 without them; in float64 with all."""
 
@@ -42,6 +44,11 @@ def factor_from(
     if isinstance(system, Economical):
         return system.factor_from(rung, H, p, q)
     return system.factor(H, p, q), EXACT
+
+
+def matrix_for(backend: Backend, A: Matrix, rung: Rung) -> Matrix:
+    """A, as exact as a solve with a factor of that rung has any use for."""
+    return backend.coarse(A) if rung is SINGLE or rung is KEPT else A
 
 
 Climb: TypeAlias = Callable[[], tuple[Cholesky, Rung]]
@@ -77,10 +84,15 @@ def tried_out(
     A solve with an irregular right-hand side brings out the weakest directions by itself.
     """
     xp = backend.xp
-    diagonal = xp.astype(xp.linalg.diagonal(matrix), xp.float64) + shift
-    places = xp.arange(shift.shape[0], dtype=xp.float64, device=backend.device)
-    probe = xp.sqrt(diagonal) * xp.cos(places**2)
+    probe = irregular(backend, xp.astype(xp.linalg.diagonal(matrix), xp.float64) + shift)
     factor = backend.cholesky(matrix, shift, out, single=single)
     weakest = factor.solve(probe)
     ratio = (form(weakest) + xp.sum(shift * weakest**2)) / xp.sum(probe * weakest)
     return factor, factor.ok & (abs(ratio - 1) <= TRUSTED_ERROR)
+
+
+def irregular(backend: Backend, variances: Array) -> Array:
+    """A vector that passes for noise of these variances, and is the same in every run."""
+    xp = backend.xp
+    places = xp.arange(variances.shape[0], dtype=xp.float64, device=backend.device)
+    return xp.sqrt(variances) * xp.cos(places**2)

@@ -20,6 +20,20 @@ class Factor(Protocol):
         """dx and dy. They are nonsense if the system was not finite."""
 
 
+class Addend(Protocol):
+    """A semidefinite matrix to be added to a Gram product."""
+
+    def dense(self) -> Array: ...
+
+    def matvec(self, x: Array) -> Array: ...
+
+
+class Inverse(Protocol):
+    """An approximate inverse of the positive definite matrix that an elimination leaves."""
+
+    def solve(self, rhs: Array) -> Array: ...
+
+
 class NewtonSystem(Protocol):
     """A way to eliminate that suits the structure of A and H."""
 

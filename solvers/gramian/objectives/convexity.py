@@ -37,7 +37,7 @@ def is_semidefinite(P: Any, sign: float, share: float) -> bool:
     """Whether sign·P has no eigenvalue below −share times its largest. Runs where P lives."""
     home = backend_of(P)
     with home.active():
-        matrix = home.matrix(P)
+        matrix = home.symmetric(home.matrix(P))
         slack = share * float(spectral_radius(home, matrix, P.shape[0]))
         return slack == 0 or _is_definite(home, matrix, sign, np.full(P.shape[0], slack))
 
@@ -50,7 +50,7 @@ def is_semidefinite_in_any_units(P: Any, sign: float, allowance: Any = None) -> 
     """
     home = backend_of(P)
     with home.active():
-        matrix = home.matrix(P)
+        matrix = home.symmetric(home.matrix(P))
         largest = spectral_radius(home, matrix, P.shape[0])
         if largest == 0:
             return True
@@ -66,7 +66,7 @@ def rounding_shift(
     """What that test adds to P's diagonal `own`, where `largest` is P's spectral radius."""
     xp, n = backend.xp, own.shape[0]
     units = xp.where(own > 0, own, xp.inf) ** -0.5
-    shift = ROUNDING * spectral_radius(backend, P.scaled(units, units), n) * xp.maximum(own, 0.0)
+    shift = ROUNDING * spectral_radius(backend, P, n, units) * xp.maximum(own, 0.0)
     if allowance is None:
         return xp.minimum(shift, ROUNDING * largest) + HAIR
     decimals = xp.minimum(ROUNDING * largest, DECIMALS * n**0.5)
@@ -75,7 +75,8 @@ def rounding_shift(
 
 def _is_definite(home: Backend, matrix: Matrix, sign: float, shift: Any) -> bool:
     if not matrix.is_sparse:
-        return bool(home.cholesky(sign * matrix.dense(), home.asarray(shift)).ok)
+        signed = matrix.dense() if sign > 0 else -matrix.dense()
+        return bool(home.cholesky(signed, home.asarray(shift)).ok)
     whole = sign * matrix.data + scipy.sparse.diags_array(shift)
     if not (whole.diagonal() > 0).all():
         return False
@@ -86,13 +87,16 @@ def _is_definite(home: Backend, matrix: Matrix, sign: float, shift: Any) -> bool
     return bool((SparseLDL(upper).factor(upper.data) > 0).all())
 
 
-def spectral_radius(backend: Backend, P: Matrix | Diagonal, order: int) -> Array:
+def spectral_radius(
+    backend: Backend, P: Matrix | Diagonal, order: int, units: Array | float = 1.0
+) -> Array:
+    """That of diag(units)·P·diag(units)."""
     xp = backend.xp
-    vector = backend.asarray(np.random.default_rng(0).standard_normal(order))
-    for _ in range(POWER_ITERATIONS):
-        vector = P.matvec(vector / xp.max(abs(vector)))
-    vector = vector / xp.max(abs(vector))
-    radius = xp.sqrt(xp.sum(P.matvec(vector) ** 2) / xp.sum(vector**2))
+    image = backend.asarray(np.random.default_rng(0).standard_normal(order))
+    for _ in range(POWER_ITERATIONS + 1):
+        vector = image / xp.max(abs(image))
+        image = units * P.matvec(units * vector)
+    radius = xp.sqrt(xp.sum(image**2) / xp.sum(vector**2))
     return xp.where(xp.isfinite(radius), radius, 0.0)
 
 

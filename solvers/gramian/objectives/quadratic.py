@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 from gramian import inputs, memory
@@ -60,6 +62,8 @@ class Quadratic(Objective):
         """False for a tracer, whose zeros are not known."""
         if inputs.is_traced(self.P):
             return False
+        if isinstance(self.P, np.ndarray):
+            return bool(scipy.linalg.bandwidth(self.P) == (0, 0))  # It stops at the first entry.
         with inputs.eagerly():
             return _count_nonzero(self.P) == _count_nonzero(_diagonal(self.P))
 
@@ -81,7 +85,7 @@ class Quadratic(Objective):
         if self.is_diagonal:
             P = Diagonal(backend.asarray(_diagonal(self.P)))
         elif self.symmetric:
-            P = backend.matrix(self.P)
+            P = backend.symmetric(backend.matrix(self.P))
         else:
             # f depends on the mean of the triangles alone.
             whole = backend.asarray(self.P)
@@ -98,6 +102,8 @@ def _symmetric(given: Any) -> Any:
         return P
     if not scipy.sparse.issparse(P):
         memory.require_convexity_test(P)
+    if isinstance(P, np.ndarray) and scipy.linalg.issymmetric(P):
+        return P
     home = backend_of(P)
     with home.active(), inputs.eagerly():
         sparse = scipy.sparse.issparse(P)
@@ -188,4 +194,5 @@ class QuadraticFunction(Function):
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> Function:
         value, gradient = self.evaluate(shift)
         P = self.P.scaled(weight * scale, scale)
+        P = P if isinstance(P, Diagonal) else self.backend.symmetric(P)
         return QuadraticFunction(P, weight * scale * gradient, weight * value, self.backend)

@@ -33,12 +33,19 @@ class Scaling:
     def undo(self, u: Array, y: Array) -> tuple[Array, Array]:
         return self.shift + self.columns * u, self.rows * y / self.weight
 
+    def products(self, u: Array, y: Array) -> tuple[Array, Array]:
+        """A u and Aᵀy for the scaled A."""
+        return self._through(self.original, u, y)
+
     def term_sizes(self, u: Array, y: Array) -> tuple[Array, Array]:
-        """|A||u| and |A|ᵀ|y| for the scaled A, from the copy of |A| that verification has too."""
-        magnitudes = self.original.absolute()
+        """|A||u| and |A|ᵀ|y| for the scaled A."""
+        return self._through(self.original.absolute(), abs(u), abs(y))
+
+    def _through(self, A: Matrix, u: Array, y: Array) -> tuple[Array, Array]:
+        """By way of the very products that verification takes, which a backend can then share."""
         return (
-            self.rows * magnitudes.matvec(self.columns * abs(u)),
-            self.columns * magnitudes.rmatvec(self.rows * abs(y)),
+            self.rows * A.matvec(self.columns * u),
+            self.weight * self.columns * A.rmatvec(self.rows * y / self.weight),
         )
 
 

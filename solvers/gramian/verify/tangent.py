@@ -15,18 +15,21 @@ def undercuts_tangent(model: Model, x: Array, directions: Array) -> Array:
     The dual bound rests on that tangent. This cannot prove convexity, but it exposes a local
     minimum of many a function that is not convex, and a gradient that does not belong to f.
     """
-    xp, rows = model.backend.xp, model.rows
+    backend, xp = model.backend, model.backend.xp
     value, gradient = model.f.evaluate(x)
-    allowed = misses(model, x)
+    probes = model.box.shrunk(abs(directions) / 100).clip(x + directions * (1 + abs(x)))
 
-    def undercuts(direction: Array) -> Array:
-        probe = model.box.shrunk(abs(direction) / 100).clip(x + direction * (1 + abs(x)))
-        # Inequality rows may be what keeps x where f is convex.
-        within = xp.all(rows.fixed | (misses(model, probe) <= allowed))
+    def undercuts(probe: Array) -> Array:
         there, slope_there = model.f.evaluate(probe)
         move = probe - x
         rise, rise_there = (xp.where(move == 0, 0.0, g * move) for g in (gradient, slope_there))
         size = 1 + xp.sum(abs(rise)) + xp.sum(abs(rise_there))
-        return within & (there < value + xp.sum(rise) - UNDERCUT * size - MARGIN * abs(value))
+        return there < value + xp.sum(rise) - UNDERCUT * size - MARGIN * abs(value)
 
-    return xp.any(model.backend.map(undercuts, directions))
+    def within_rows() -> Array:
+        """Inequality rows may be what keeps x where f is convex."""
+        allowed = xp.where(model.rows.fixed, xp.inf, misses(model, x))
+        return backend.map(lambda probe: xp.all(misses(model, probe) <= allowed), probes)
+
+    found = backend.map(undercuts, probes)
+    return xp.any(found & backend.cond(xp.any(found), within_rows, lambda: found))
