@@ -1,7 +1,6 @@
 """A dense NumPy matrix on SciPy's BLAS. Beside the Gram product, its cost is passes over memory."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,7 +9,7 @@ from scipy.linalg import blas
 
 from gramian_backend.generic import DenseMatrix
 from gramian_backend.protocol import Array
-from gramian_backend.trees import tree
+from gramian_backend.trees import static, tree
 
 # Weighted columns go to syrk in panels this wide, so the workspace is never a copy of A.
 PANEL_COLUMNS = 512
@@ -22,7 +21,12 @@ BLOCK_ENTRIES = 2**18
 class BlasMatrix(DenseMatrix):
     """A contiguous array in either order. BLAS sees a C-ordered one as its transpose."""
 
+    is_symmetric: bool = static(default=False)
+    """If so, a product with a vector reads one triangle."""
+
     def matvec(self, x: Array) -> Array:
+        if self.is_symmetric:
+            return self._recalled("matvec", x, lambda: blas.dsymv(1.0, self.data, x, lower=1))
         return self._recalled("matvec", x, lambda: _gemv(self.data, x))
 
     def rmatvec(self, y: Array) -> Array:
@@ -71,7 +75,7 @@ class BlasMatrix(DenseMatrix):
             )
         return out
 
-    def scaled(self, rows: Array, columns: Array) -> "BlasMatrix":
+    def scaled(self, rows: Array, columns: Array) -> Self:
         # The order in which each panel of the smaller Gram product is one block of memory.
         wide = rows.size <= columns.size
         data = np.empty(self.shape, order="F" if wide else "C")
@@ -83,7 +87,7 @@ class BlasMatrix(DenseMatrix):
             block[...] = self.data[i, j]
             block *= columns[j]
             block *= rows[i, None]
-        return BlasMatrix(self.backend, data)
+        return type(self)(self.backend, data)
 
     def counts(self) -> tuple[Array, Array]:
         (m, n), nonzero = self.shape, (self.data != 0).view(np.uint8)
@@ -94,20 +98,12 @@ class BlasMatrix(DenseMatrix):
 
     @cached_property
     def in_float32(self) -> Self:
-        return replace(self, data=self.data.astype(np.float32))
+        return type(self)(self.backend, self.data.astype(np.float32))
 
     @cached_property
     def _panel(self) -> Array:
         rows, columns = self.shape
         return np.empty(rows * min(columns, PANEL_COLUMNS))
-
-
-@tree
-class SymmetricMatrix(BlasMatrix):
-    """One in Fortran order, whose product with a vector reads a single triangle."""
-
-    def matvec(self, x: Array) -> Array:
-        return self._recalled("matvec", x, lambda: blas.dsymv(1.0, self.data, x, lower=1))
 
 
 def _columns(matrix: Array, span: Any) -> Array:

@@ -169,6 +169,7 @@ class GenericBackend:
 
     keeps_sparse: ClassVar[bool] = False
     compiles: ClassVar[bool] = False
+    # Measured in float32 on two cores of a CPU.
     balance: ClassVar[float] = 14.0
 
     @property

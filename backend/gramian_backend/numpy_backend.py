@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import blas, lapack
 
-from gramian_backend.blas_matrix import BlasMatrix, SymmetricMatrix, as_float32
+from gramian_backend.blas_matrix import BlasMatrix, as_float32
 from gramian_backend.generic import GenericBackend, to_numpy
 from gramian_backend.protocol import Array, Cholesky, Matrix
 
@@ -141,7 +141,7 @@ class NumpyBackend(GenericBackend):
         if not isinstance(matrix, BlasMatrix):
             return matrix
         data = matrix.data  # It is its own transpose, so LAPACK's order costs no copy.
-        return SymmetricMatrix(self, data if data.flags.f_contiguous else data.T)
+        return BlasMatrix(self, data if data.flags.f_contiguous else data.T, is_symmetric=True)
 
     def buffer(self, order: int) -> Array:
         return np.zeros((order, order), order="F")

@@ -39,6 +39,19 @@ def test_matrix_operations(backend, shape, layout):
         close(backend, xp.tril(matrix.gram(u, out)), np.tril(A * x @ A.T))
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_symmetric_matrix_and_what_is_made_from_it(backend, layout):
+    rng = np.random.default_rng(0)
+    B, x, y = rng.normal(size=(9, 9)), rng.uniform(size=9), rng.uniform(size=9)
+    P = B + B.T
+    with backend.active():
+        matrix = backend.symmetric(backend.matrix(LAYOUTS[layout](P)))
+        u, v = backend.asarray(x), backend.asarray(y)
+        close(backend, matrix.matvec(u), P @ x)
+        close(backend, matrix.scaled(v, u).matvec(u), y * (P @ x**2))
+        close(backend, backend.xp.concat(matrix.counts()), np.full(18, 9.0))
+
+
 def test_cholesky_reads_one_triangle_and_leaves_the_matrix(backend):
     rng = np.random.default_rng(0)
     B, shift, rhs = rng.normal(size=(6, 4)), rng.uniform(size=6), rng.normal(size=(3, 6))

@@ -10,7 +10,8 @@ from gramian.newton import dense, gram
 from gramian.newton.gram import Gram
 from gramian.newton.precision import EXACT, SCREENED, SINGLE
 from gramian_backend import get_backend
-from gramian_backend.numpy_backend import BlasMatrix, NumpyBackend
+from gramian_backend.blas_matrix import BlasMatrix
+from gramian_backend.numpy_backend import NumpyBackend
 from tests.known import Known, assert_solves, planted
 
 

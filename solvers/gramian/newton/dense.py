@@ -82,7 +82,8 @@ class HessianSchur(Economical):
         else:
             weights = 1 / (abs(xp.linalg.diagonal(H.dense())) + p)
             unformed = Unformed(backend, self.A, hessian.solve, weights, q)
-            schur, rung = self.shelf.serve(rung if reached is SINGLE else reached, unformed, anew)
+            # A Hessian that needs float64 needs its Schur complement formed too.
+            schur, rung = self.shelf.serve(rung if reached is SINGLE else EXACT, unformed, anew)
         return ColumnsEliminated(matrix_for(backend, self.A, rung), hessian.solve, schur), rung
 
 

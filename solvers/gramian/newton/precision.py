@@ -1,4 +1,4 @@
-"""Cheap factors first: a ladder from a float32 factor up to an exact one.
+"""Cheap factors first: a ladder from an earlier factor, through float32, up to an exact one.
 
 A factor only has to be near enough for refinement, which runs in float64 on the whole system. So
 each cheap one is tried out, and the first that passes is used. Systems get harder as a solve goes

@@ -9,6 +9,7 @@ single product measures in advance.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gramian.newton.precision import KEPT, SINGLE, Climb, Rung, irregular
 from gramian.newton.protocol import Addend, Inverse
@@ -34,15 +35,32 @@ class Unformed:
     shift: Array
     addend: Addend | None = None
 
+    def coarse(self) -> "Unformed":
+        return replace(self, A=self.backend.coarse(self.A))
+
     def matvec(self, y: Array) -> Array:
         own = self.A.matvec(self.times_W(self.A.rmatvec(y))) + self.shift * y
         return own if self.addend is None else own + self.addend.matvec(y)
 
     def sample(self) -> Array:
-        """Noise with about this matrix as its covariance, so that it favours no direction."""
+        """Noise with about this matrix as its covariance."""
         xp, n = self.backend.xp, self.A.shape[1]
         noise = irregular(self.backend, xp.concat([self.weights, self.shift]))
         return self.A.matvec(noise[:n]) + noise[n:]
+
+
+class _Stock(NamedTuple):
+    factor: Cholesky
+    probe: Array
+    """A sample of the matrix that was factored, in which every eigenvalue counts the same."""
+
+    def cluster(self, matrix: Unformed) -> tuple[Array, Array]:
+        """The mean of the preconditioned eigenvalues, and their deviation as a share of it."""
+        xp, direction = matrix.backend.xp, self.factor.solve(self.probe)
+        image, size = matrix.matvec(direction), xp.sum(self.probe * direction)
+        centre = xp.sum(direction * image) / size
+        miss = self.probe - image / centre
+        return centre, xp.sqrt(xp.sum(miss * self.factor.solve(miss)) / size)
 
 
 @dataclass(eq=False)
@@ -53,39 +71,32 @@ class Shelf:
     budget: float
     """The number of steps that take as long as a new factor."""
     demand: float = FIRST_DEMAND
-    factor: Cholesky | None = None
+    stock: _Stock | None = None
 
     @classmethod
     def of(cls, backend: Backend, operations: float, entries: int) -> "Shelf | None":
         """For a factor of so many operations, and a step that reads so many entries."""
-        budget = operations / (entries * backend.balance)
-        return None if backend.compiles or budget < LEAST_BUDGET else cls(backend, budget)
+        step = entries * backend.balance
+        # A compiled step has no workspace that outlives it.
+        wanted = operations > LEAST_BUDGET * step and not backend.compiles
+        return cls(backend, operations / step) if wanted else None
 
     def serve(self, rung: Rung, matrix: Unformed, anew: Climb) -> tuple[Inverse, Rung]:
         """The old factor, if the rung allows it and it is the quicker; else one from `anew`."""
 
         def restock() -> tuple[Cholesky, Rung]:
             factor, reached = anew()
-            self.factor = factor if reached is SINGLE else None
+            self.stock = _Stock(factor, matrix.coarse().sample()) if reached is SINGLE else None
             return factor, reached
 
-        if self.factor is None or rung != KEPT:
+        if self.stock is None or rung != KEPT:
             return restock()
-        coarse = replace(matrix, A=self.backend.coarse(matrix.A))
-        probe = coarse.sample()
-        centre, width = self._cluster(self.factor, coarse, probe)
+        (factor, probe), coarse = self.stock, matrix.coarse()
+        centre, width = self.stock.cluster(coarse)
         if not width <= math.exp(-self.demand / self.budget):
             return restock()
-        none = self.backend.matrix(probe[None, :][:0, :])
-        return _Iterating(self, coarse, self.factor, centre, restock, none, none), KEPT
-
-    def _cluster(self, factor: Cholesky, matrix: Unformed, probe: Array) -> tuple[Array, Array]:
-        """The mean of the preconditioned eigenvalues, and their deviation as a share of it."""
-        xp, direction = self.backend.xp, factor.solve(probe)
-        image, size = matrix.matvec(direction), xp.sum(probe * direction)
-        centre = xp.sum(direction * image) / size
-        miss = probe - image / centre
-        return centre, xp.sqrt(xp.sum(miss * factor.solve(miss)) / size)
+        no_rows = self.backend.matrix(probe[None, :][:0, :])
+        return _Iterating(self, coarse, factor, centre, restock, no_rows, no_rows), KEPT
 
 
 @dataclass(eq=False)
