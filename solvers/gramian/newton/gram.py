@@ -21,7 +21,8 @@ from gramian.newton.reuse import Shelf, Unformed
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
 
 # The columns that are left out weigh this share of the product's least eigenvalue, by estimate.
-NEGLIGIBLE = 0.02
+# The estimate is cautious, and more so late in a solve, when float32 has been given up.
+NEGLIGIBLE_IN_SINGLE, NEGLIGIBLE_IN_DOUBLE = 0.1, 1.0
 # To leave out a smaller share of the columns saves less than the refinement that it causes.
 LEAST_SCREENED = 0.2
 # The most entries in a column that is not worth multiplying.
@@ -129,7 +130,8 @@ class Gram:
 
         def cheap(*, single: bool) -> tuple[Cholesky, Array]:
             assert columns is not None
-            among = columns.wide if backend.compiles else self._weighty(weights, shift)
+            share = NEGLIGIBLE_IN_SINGLE if single else NEGLIGIBLE_IN_DOUBLE
+            among = columns.wide if backend.compiles else self._weighty(weights, shift, share)
             gram = product(among, single=single)
             return tried_out(backend, gram, shift, self.lower, form, single=single)
 
@@ -147,7 +149,7 @@ class Gram:
     def matrix_for(self, rung: Rung) -> Matrix:
         return matrix_for(self.backend, self.A, rung)
 
-    def _weighty(self, weights: Array, shift: Array) -> Array | None:
+    def _weighty(self, weights: Array, shift: Array, share: float) -> Array | None:
         """The columns that matter. Near an optimum they are not many more than the rows.
 
         The least eigenvalue is taken to be that of a random matrix: k columns of m entries, each
@@ -159,7 +161,7 @@ class Gram:
         ascending = xp.sort(xp.concat([masses, shift]), stable=False)
         heavier = xp.arange(m + n, 0, -1, dtype=xp.float64, device=self.backend.device)
         least = xp.max(ascending * xp.maximum(xp.sqrt(heavier) - (m - 1) ** 0.5, 0.0) ** 2)
-        negligible = xp.cumulative_sum(ascending) <= NEGLIGIBLE * least
+        negligible = xp.cumulative_sum(ascending) <= share * least
         lightest = xp.min(xp.where(negligible, xp.inf, ascending))
         kept, wide = (
             self.backend.indices(self.columns.is_wide & (masses >= lightest)),
