@@ -8,9 +8,10 @@ import scipy.sparse
 import gramian as gm
 from bench.generators import fully_dense
 from gramian import model, newton
-from gramian.newton.dense import ColumnGram, HessianSchur, RowGram
+from gramian.newton.dense import ColumnGram, RowGram
 from gramian.newton.empty_rows import WithoutEmptyRows
 from gramian.newton.low_rank import Woodbury
+from gramian.newton.schur import HessianSchur
 from gramian.newton.sparse import QuasiDefinite
 from gramian.objectives.base import Function, Objective
 from gramian.objectives.hessians import Diagonal, LowRank, Structure

@@ -6,7 +6,7 @@ import pytest
 
 import gramian as gm
 from bench import generators
-from gramian.newton import dense, gram
+from gramian.newton import gram, schur
 from gramian.newton.gram import Gram
 from gramian.newton.precision import EXACT, SCREENED, SINGLE
 from gramian_backend import get_backend
@@ -17,7 +17,7 @@ from tests.known import Known, assert_solves, planted
 
 @pytest.fixture(autouse=True)
 def _at_any_size(monkeypatch):
-    for module in (gram, dense):
+    for module in (gram, schur):
         monkeypatch.setattr(module, "WORTH_SAVING", 0)
 
 
@@ -125,3 +125,21 @@ def test_tf32_is_forbidden_in_the_product_that_is_lowered_for_cuda():
     products = [line for line in products if "stablehlo.dot_general" in line]
     assert products
     assert all("[HIGHEST, HIGHEST]" in line and "f32" in line for line in products)
+
+
+@pytest.mark.parametrize("kind", ["linear", "quadratic"])
+def test_dependent_rows_do_not_turn_rounding_into_multipliers(kind):
+    P, c, A, b = generators.dense_qp(20, 60)
+    objective = gm.Quadratic(P, c) if kind == "quadratic" else abs(c)
+    problem = gm.Problem(objective, np.vstack([A, A[0] + A[1]]), np.append(b, b[0] + b[1]))
+    result, plain = gm.solve(problem), gm.solve(problem, options={"precision": "float64"})
+    assert result.success
+    np.testing.assert_allclose(result.y, plain.y, atol=1e-3)
+
+
+def test_a_hessian_without_rows_is_factored_in_float32(factored):
+    P, c, _, _ = generators.dense_qp(1, 60)
+    problem = gm.Problem(gm.Quadratic(P, c))
+    factored.clear()
+    assert gm.solve(problem).success
+    assert set(factored[:8]) == {"float32"}

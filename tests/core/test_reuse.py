@@ -5,7 +5,7 @@ import pytest
 
 import gramian as gm
 from bench import generators
-from gramian.newton import dense, gram, reuse
+from gramian.newton import gram, reuse, schur
 from gramian.newton.gram import Gram
 from gramian.newton.precision import KEPT, SCREENED, SINGLE
 from gramian_backend import blas_matrix, get_backend
@@ -20,7 +20,7 @@ M, N = 40, 160
 def _as_if_large(monkeypatch):
     """With this balance, a factor of M rows is worth as many steps as one of a thousand."""
     monkeypatch.setattr(GenericBackend, "balance", GenericBackend.balance * M / 1000)
-    for module in (gram, dense):
+    for module in (gram, schur):
         monkeypatch.setattr(module, "WORTH_SAVING", 0)
 
 

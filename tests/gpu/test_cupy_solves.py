@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gramian as gm
 from gramian.model import load
-from gramian.newton import choose_system, dense, gram
+from gramian.newton import choose_system, gram, schur
 from tests.gpu.models import STRUCTURES, known
 from tests.known import (
     CLOSED_FORMS,
@@ -214,7 +214,7 @@ def test_without_a_cuda_library(machine, library):
 @pytest.mark.parametrize("kind", ["entropy", "quadratic"])
 def test_an_earlier_factor_serves_where_a_new_one_is_dear(machine, gpu, monkeypatch, kind):
     """On a GPU that takes thousands of rows, for which a low balance stands in."""
-    for module in (gram, dense):
+    for module in (gram, schur):
         monkeypatch.setattr(module, "WORTH_SAVING", 0)
     case, counts = known(kind, 30, 90), []
     for balance in (gpu.balance, 0.3):

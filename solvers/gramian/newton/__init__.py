@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from gramian import memory
 from gramian.model import Model
-from gramian.newton.dense import ColumnGram, HessianSchur, RowGram
+from gramian.newton.dense import ColumnGram, RowGram
 from gramian.newton.empty_rows import WithoutEmptyRows
 from gramian.newton.grouped import SparseGrouped
 from gramian.newton.low_rank import Woodbury
 from gramian.newton.precision import Economical, Rung, factor_from
 from gramian.newton.protocol import Factor, NewtonSystem, SelfFactoring
 from gramian.newton.refinement import Refined
+from gramian.newton.schur import HessianSchur
 from gramian.newton.sparse import QuasiDefinite
 from gramian.objectives.hessians import Diagonal, Structure
 from gramian_backend import Backend, Matrix
