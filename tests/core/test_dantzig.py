@@ -200,8 +200,9 @@ def test_limits_callbacks_and_ctrl_c():
     assert caught.value.result.fun == stopped.history[0].fun
 
 
-def test_a_tolerance_out_of_reach_ends_soon():
-    result = gm.solve(drawn("gibbs").problem, "dantzig", tol=1e-17)
+@pytest.mark.parametrize("kind", ["gibbs", "norm"])
+def test_a_tolerance_out_of_reach_ends_soon(kind):
+    result = gm.solve(drawn(kind).problem, "dantzig", tol=1e-17)
     assert result.status == "inaccurate"
     assert result.nit < 60
 

@@ -43,7 +43,7 @@ class _Refining(NamedTuple):
     improving: Any
     corrections: Array
     images: Array
-    """Row k is the system times correction k. The rows are orthonormal."""
+    """Row k is the system times correction k. The rows in use are orthonormal."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,11 @@ class Refined:
         def improve(now: _Refining) -> _Refining:
             correction = self.rough(now.residual * tolerance)
             image = self.apply(correction) / tolerance
-            corrections, images = backend.matrix(now.corrections), backend.matrix(now.images)
+            # The rows fill from the end. A compiled loop takes them all, since the rest are zero.
+            first = 0 if backend.compiles else effort.most - now.count
+            used = slice(first, None) if first < effort.most else slice(0)
+            corrections = backend.matrix(now.corrections[used, :])
+            images = backend.matrix(now.images[used, :])
             overlaps = images.matvec(image)
             correction, image = (
                 correction - corrections.rmatvec(overlaps),
@@ -94,17 +98,21 @@ class Refined:
                 now.solution + step * correction,
                 now.residual - step * image,
                 step**2 > effort.least_gain * xp.sum(now.residual**2),
-                remembered(correction, now.corrections),
-                remembered(image, now.images),
+                remembered(correction, now.corrections, first),
+                remembered(image, now.images, first),
             )
 
-        def remembered(newest: Array, earlier: Array) -> Array:
-            return xp.concat([newest[None, :], earlier[:-1, :] if backend.compiles else earlier])
+        def remembered(newest: Array, earlier: Array, first: int) -> Array:
+            if backend.compiles:
+                return xp.concat([newest[None, :], earlier[:-1, :]])
+            earlier[first - 1, :] = newest  # To copy them all would cost more than the products.
+            return earlier
+
+        def room() -> Array:
+            make = xp.zeros if backend.compiles else xp.empty
+            return make((effort.most, rhs.shape[0]), dtype=xp.float64, device=backend.device)
 
         residual = (rhs - self.apply(solution)) / tolerance
-        # A compiled loop cannot let its arrays grow.
-        shape = (effort.most if backend.compiles else 0, rhs.shape[0])
-        nothing = xp.zeros(shape, dtype=xp.float64, device=backend.device)
-        start = _Refining(0, solution, residual, True, nothing, nothing)
+        start = _Refining(0, solution, residual, True, room(), room())
         end = backend.while_loop(unfinished, improve, start)
         return Refinement(end.solution, abs(end.residual), end.count)

@@ -16,7 +16,7 @@ from typing import ClassVar, NamedTuple
 from gramian import inputs, verify
 from gramian.driver import Halt, OuterMethod, Report, Start, Stop, Subproblems
 from gramian.methods.dantzig.anchor import Anchor
-from gramian.methods.dantzig.cycle import Cycle, Master
+from gramian.methods.dantzig.cycle import Cycle, Master, inner_tol
 from gramian.methods.dantzig.split_master import SplitMaster
 from gramian.methods.dantzig.whole_master import WholeMaster
 from gramian.model import Model
@@ -77,7 +77,10 @@ class Dantzig(OuterMethod[State]):
 
         if state.anchor.value > -math.inf:
             cycle = max(cycle, state.anchor.blended(model, cycle), key=bound)
-        if cycle.profit < PROGRESS * state.least_profit:
+        # What is within the master's own error rises and falls by chance.
+        noise = inner_tol(inner) * max(1.0, abs(float(cycle.master.fun)))
+        telling = state.anchor.beta(cycle.upper) * cycle.profit > noise
+        if telling and cycle.profit < PROGRESS * state.least_profit:
             return State(master, state.anchor, cycle, cycle.profit)
         return state._replace(master=master, cycle=cycle, idle=state.idle + 1)
 
