@@ -1,5 +1,6 @@
 """Each Newton system against a dense solve, and the choice between them."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.optimize
@@ -11,11 +12,12 @@ from gramian import model, newton
 from gramian.newton.dense import ColumnGram, RowGram
 from gramian.newton.empty_rows import WithoutEmptyRows
 from gramian.newton.low_rank import Woodbury
+from gramian.newton.refinement import THOROUGH
 from gramian.newton.schur import HessianSchur
 from gramian.newton.sparse import QuasiDefinite
 from gramian.objectives.base import Function, Objective
 from gramian.objectives.hessians import Diagonal, LowRank, Structure
-from gramian_backend import get_backend, static, tree
+from gramian_backend import GenericBackend, get_backend, static, tree
 from gramian_backend.numpy_backend import NumpyBackend
 from tests.known import Known, assert_solves, planted
 
@@ -147,3 +149,16 @@ def test_a_solve_with_a_hessian_that_is_diagonal_plus_low_rank(backend):
     problem = gm.Problem(SoftMaximum(), [gradient], [gradient @ x], bounds=(-3, None))
     known = Known(problem, np.log(np.exp(x).sum()) + x @ x / 2, x, y)
     assert_solves(known, gm.solve(problem, backend=backend))
+
+
+def test_refinement_needs_no_array_that_can_be_written():
+    backend = GenericBackend(jnp)
+    A, (entries, _, _), _, diagonal, rhs, expected = draw("diagonal")
+    with backend.active():
+        put, matrix = backend.asarray, backend.matrix(A)
+        H, off = Diagonal(put(entries)), put(1.5 * diagonal)
+        factor = RowGram.of(backend, matrix).factor(H, off[:N], off[N:])
+        system = newton.Refined(backend, matrix, H, put(diagonal), factor)
+        found = system.refine(put(rhs), put(0 * rhs), put(np.full(N + M, 1e-10)), THOROUGH)
+    assert found.count > 1
+    np.testing.assert_allclose(found.solution, expected, rtol=1e-6)

@@ -8,6 +8,8 @@ removes them one by one, and can never make the residual larger.
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from array_api_compat import is_writeable_array
+
 from gramian.newton.protocol import Factor
 from gramian.objectives.box import HAIR
 from gramian.objectives.hessians import Hessian
@@ -73,6 +75,8 @@ class Refined:
     ) -> Refinement:
         """Improve a solution until each equation is within its tolerance, or progress ends."""
         backend, xp = self.backend, self.backend.xp
+        # Rows fill from the end where arrays can be written. Elsewhere they shift in, over zeros.
+        in_place = is_writeable_array(rhs)
 
         def unfinished(now: _Refining) -> Array:
             return xp.any(abs(now.residual) > 1) & now.improving & (now.count < effort.most)
@@ -80,8 +84,7 @@ class Refined:
         def improve(now: _Refining) -> _Refining:
             correction = self.rough(now.residual * tolerance)
             image = self.apply(correction) / tolerance
-            # The rows fill from the end. A compiled loop takes them all, since the rest are zero.
-            first = 0 if backend.compiles else effort.most - now.count
+            first = effort.most - now.count if in_place else 0
             used = slice(first, None) if first < effort.most else slice(0)
             corrections = backend.matrix(now.corrections[used, :])
             images = backend.matrix(now.images[used, :])
@@ -103,13 +106,13 @@ class Refined:
             )
 
         def remembered(newest: Array, earlier: Array, first: int) -> Array:
-            if backend.compiles:
+            if not in_place:
                 return xp.concat([newest[None, :], earlier[:-1, :]])
             earlier[first - 1, :] = newest  # To copy them all would cost more than the products.
             return earlier
 
         def room() -> Array:
-            make = xp.zeros if backend.compiles else xp.empty
+            make = xp.empty if in_place else xp.zeros
             return make((effort.most, rhs.shape[0]), dtype=xp.float64, device=backend.device)
 
         residual = (rhs - self.apply(solution)) / tolerance
