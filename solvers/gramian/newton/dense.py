@@ -4,10 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gramian.newton.gram import Gram
-from gramian.newton.precision import (
-    Economical,
-    Rung,
-)
+from gramian.newton.precision import Economical, Rung
 from gramian.newton.protocol import Factor, Inverse
 from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Matrix, tree

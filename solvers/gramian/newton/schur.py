@@ -12,7 +12,6 @@ from gramian.newton.precision import (
     Rung,
     matrix_for,
     tried_out,
-    trying,
 )
 from gramian.newton.protocol import Factor, Inverse
 from gramian.newton.reuse import Shelf, Unformed
@@ -77,12 +76,15 @@ class HessianSchur(Economical):
             prices = self.A.rmatvec(y)
             return xp.sum(prices * hessian.solve(prices))
 
-        def single() -> tuple[Cholesky, Array]:
+        def anew() -> tuple[Cholesky, Rung]:
             product = self._product(hessian, single=True)
             factor, passed = tried_out(backend, product, q, self.lower, form, single=True)
-            return factor, passed | (q.shape[0] == 0)
+            return backend.cond(
+                passed | (q.shape[0] == 0),
+                lambda: (factor, SINGLE),
+                lambda: (self._exact_schur(hessian, q), EXACT),
+            )
 
-        anew = trying(backend, rung, SINGLE, single, lambda: (self._exact_schur(hessian, q), EXACT))
         if self.shelf is None:
             return anew()
         return self.shelf.serve(rung, Unformed(backend, self.A, hessian.solve, weights, q), anew)
