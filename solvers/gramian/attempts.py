@@ -17,14 +17,14 @@ from gramian.driver import (
     drive,
     verified,
 )
+from gramian.ipm.work import Work
 from gramian.methods import PrimalDual
-from gramian.methods.work import Work
-from gramian.model import Model
-from gramian.objectives.box import Box
+from gramian.model.box import Box
+from gramian.model.form import Form
 from gramian.outcome import Outcome, conclude
-from gramian.prepare.presolve import Presolved, presolve
 from gramian.problem import Problem
 from gramian.result import Status
+from gramian.transforms.presolve import Presolved, presolve
 from gramian_backend import Array, tree
 
 # Scaling takes a row or column below this share of the largest to be in small units. If it is
@@ -43,7 +43,7 @@ class Attempts:
     run: Run
     _told_to_stop: bool = False
 
-    def outcome(self, model: Model, start: Start | None) -> Outcome:
+    def outcome(self, model: Form, start: Start | None) -> Outcome:
         wanted = isinstance(self.method, PrimalDual) and self.method.presolve
         presolved = presolve(self.problem) if wanted else None
         if presolved is None:
@@ -77,7 +77,7 @@ class Attempts:
             return self.limits.max_iter is None
         return outcome.status is Status.INACCURATE and self.run.stop is not Stop.FINISHED
 
-    def _again(self, method: Method, model: Model, start: Start | None, first: Outcome) -> Outcome:
+    def _again(self, method: Method, model: Form, start: Start | None, first: Outcome) -> Outcome:
         """Once more, so that what is meant to help cannot lose a problem."""
         most, spent = self.limits.max_iter, self.run.nit
         rest = replace(self.limits, max_iter=None if most is None else most - spent)
@@ -88,7 +88,7 @@ class Attempts:
         second = self._conclude(model)
         return replace(second, inner_nit=first.inner_nit + second.inner_nit)
 
-    def _conclude(self, model: Model) -> Outcome:
+    def _conclude(self, model: Form) -> Outcome:
         if self._told_to_stop and self.run.stop is Stop.STALLED:
             self.run.stop = Stop.CALLBACK  # A stall would lead to a diagnosis, and another attempt.
         if self.run.stop is Stop.UNDEFINED_AT_START and model.f.degree:
@@ -100,11 +100,11 @@ class Attempts:
 
 @tree
 class _Unscaled(PrimalDual):
-    def prepare(self, model: Model, start: Start | None) -> Work:
+    def prepare(self, model: Form, start: Start | None) -> Work:
         return Work.of(model, start, literal=True)
 
 
-def _has_specks(model: Model) -> bool:
+def _has_specks(model: Form) -> bool:
     """Whether a whole row or column is negligible beside another."""
     backend, magnitudes = model.backend, model.A.absolute()
     by_row = magnitudes.matvec(backend.xp.ones_like(model.box.low))
@@ -119,7 +119,7 @@ def _has_specks(model: Model) -> bool:
 class _Reduced:
     """A presolved model, whose points count only once they are verified on the original."""
 
-    original: Model
+    original: Form
     presolved: Presolved
     tol: float
 

@@ -25,7 +25,7 @@ from gramian_backend.generic import to_numpy
 Vector: TypeAlias = NDArray[np.float64]
 
 INFINITE_FROM = 1e19
-"""Model files and other solvers write "no bound" as 1e20 or 1e30."""
+"""Form files and other solvers write "no bound" as 1e20 or 1e30."""
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from gramian.diagnose import (
 from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
-from gramian.model import Model
+from gramian.model.form import Form
 from gramian.objectives import Homogeneous, Separable
 from gramian.objectives.user_function import UserObjective, brief
 from gramian.problem import Problem
@@ -44,7 +44,7 @@ class Outcome:
     inner_nit: int = 0
 
 
-def conclude(problem: Problem, model: Model, run: Run, limits: Limits, method: str) -> Outcome:
+def conclude(problem: Problem, model: Form, run: Run, limits: Limits, method: str) -> Outcome:
     """Turn the way a run ended into a status, looking for a proof where it found no optimum."""
     best, last, stop = run.best, run.last, run.stop
     if best is None or last is None:
@@ -194,7 +194,7 @@ def _indefinite(problem: Problem) -> str:
     )
 
 
-def _conflict(problem: Problem, model: Model, y: Vector) -> str:
+def _conflict(problem: Problem, model: Form, y: Vector) -> str:
     backend = model.backend
     slope = backend.to_host(model.A.rmatvec(backend.asarray(y)))
     terms = backend.to_host(model.A.absolute().rmatvec(backend.asarray(abs(y))))
@@ -207,7 +207,7 @@ def _conflict(problem: Problem, model: Model, y: Vector) -> str:
     )
 
 
-def _runaway(problem: Problem, model: Model, direction: Vector) -> str:
+def _runaway(problem: Problem, model: Form, direction: Vector) -> str:
     columns = _listed(Axis("column", problem.n, problem.column_names), direction)
     return (
         f"The objective improves without end along a direction that moves {columns}. A bound or a "

@@ -13,8 +13,9 @@ from gramian.devices import check_spreadable, on_devices
 from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop
 from gramian.errors import InputError
 from gramian.inputs import Axis
+from gramian.loading import load
 from gramian.methods import choose_method, mixes_precision
-from gramian.model import Model, load
+from gramian.model.form import Form
 from gramian.outcome import Outcome
 from gramian.problem import Problem
 from gramian.reporter import Reporter
@@ -165,7 +166,7 @@ def choose_backend(
     return on_devices(choice, devices, A)
 
 
-def _require_one_call(model: Model, start: Start | None, settings: tuple[object, ...]) -> None:
+def _require_one_call(model: Form, start: Start | None, settings: tuple[object, ...]) -> None:
     """Processes that were given different data would part ways, and wait for each other."""
     backend = model.backend
     if isinstance(backend, Spreading) and not backend.same_everywhere((model, start, settings)):

@@ -12,7 +12,7 @@ import pytest
 
 import gramian as gm
 from tests.cli.conftest import Ran
-from tests.core.test_memory import lp, scattered
+from tests.model.test_memory import lp, scattered
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
 

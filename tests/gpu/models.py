@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 import gramian as gm
-from gramian.objectives.base import Function, Objective
-from gramian.objectives.hessians import LowRank, Structure
+from gramian.model.hessians import LowRank, Structure
+from gramian.model.term import Term
+from gramian.objectives.base import Objective
 from gramian_backend import Array, Backend, Matrix, static, tree
 from tests.known import Known, planted
 
@@ -53,7 +54,7 @@ class FactorModel(Objective):
 
 
 @tree
-class _FactorFunction(Function):
+class _FactorFunction(Term):
     c: Array
     U: Matrix
     backend: Backend = static()

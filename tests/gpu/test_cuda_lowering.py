@@ -8,8 +8,8 @@ import pytest
 
 import gramian as gm
 from gramian import driver
+from gramian.loading import load
 from gramian.methods import METHODS
-from gramian.model import load
 from gramian_backend import get_backend
 from tests.gpu.models import STRUCTURES, known
 

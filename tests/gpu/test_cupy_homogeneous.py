@@ -3,7 +3,7 @@
 import pytest
 
 import gramian as gm
-from tests.core.homogeneous_models import drawn, small_function
+from tests.objectives.homogeneous_models import drawn, small_function
 
 
 @pytest.mark.parametrize(

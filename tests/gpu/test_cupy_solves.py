@@ -9,8 +9,8 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gramian as gm
-from gramian.model import load
-from gramian.newton import choose_system, gram, schur
+from gramian.kkt import choose_system, gram, schur
+from gramian.loading import load
 from tests.gpu.models import STRUCTURES, known
 from tests.known import (
     CLOSED_FORMS,

@@ -8,7 +8,7 @@ import pytest
 import gramian as gm
 from bench.cities import grid_city
 from bench.traffic import OPTIMA, files
-from gramian.objectives.hessians import Diagonal
+from gramian.model.hessians import Diagonal
 from gramian.traffic import assign, read
 from gramian.traffic.graph import Graph
 from gramian.traffic.incidence import Incidences, incidence

@@ -8,7 +8,7 @@ from gramian.diagnose.rays import Rays
 from gramian.diagnose.search import CutShort, Search
 from gramian.diagnose.spread import SpreadConflicts
 from gramian.driver import Iterate, Limits, Stop
-from gramian.model import Model
+from gramian.model.form import Form
 from gramian.result import Status
 from gramian_backend import Array
 from gramian_backend.several import Spread
@@ -28,7 +28,7 @@ class Diagnosis:
     """What cut the diagnosis short, if anything did."""
 
 
-def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) -> Diagnosis:
+def diagnose(model: Form, last: Iterate, limits: Limits, *, rays: bool = True) -> Diagnosis:
     """Look for a certificate, and make it sparse. One that is at hand survives the time limit."""
     conflict = Search(model, verify.farkas_certificate, limits.deadline)
     ray = Search(model, verify.ray_certificate, limits.deadline)
@@ -56,7 +56,7 @@ def diagnose(model: Model, last: Iterate, limits: Limits, *, rays: bool = True) 
     return Diagnosis(nit=nit, stop=stop)
 
 
-def at_hand(model: Model, last: Iterate) -> Diagnosis:
+def at_hand(model: Form, last: Iterate) -> Diagnosis:
     """The diagnosis that needs no further iteration."""
     search = Search(model, verify.farkas_certificate, deadline=0.0)
     if not search.offer(last.point.y):
@@ -64,7 +64,7 @@ def at_hand(model: Model, last: Iterate) -> Diagnosis:
     return Diagnosis(Status.INFEASIBLE, model.backend.asarray(search.best))
 
 
-def _any_feasible(model: Model, witnesses: list[Witness], tol: float) -> bool:
+def _any_feasible(model: Form, witnesses: list[Witness], tol: float) -> bool:
     backend, tol = model.backend, min(tol, FEASIBLE)
     measure, y = backend.compile(verify.measure), backend.xp.zeros_like(model.rows.low)
     return any(

@@ -17,9 +17,9 @@ from gramian.diagnose.polish import polished
 from gramian.diagnose.search import Search, ends
 from gramian.driver import Iterate
 from gramian.inputs import Vector
-from gramian.model import Model
-from gramian.objectives.box import Box
-from gramian.objectives.linear import LinearFunction
+from gramian.model.box import Box
+from gramian.model.form import Form
+from gramian.objectives.linear import LinearTerm
 from gramian_backend import Array
 
 # A point that misses no row by more than this share of its bound leaves no conflict to be proved.
@@ -47,7 +47,7 @@ class Conflicts:
         self.witnesses: list[Witness] = []
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> Form:
         return host.on_host(self.search.model)
 
     @cached_property
@@ -158,18 +158,18 @@ def _sides(y: Vector) -> tuple[Any, Vector]:
     return rows, np.sign(y[rows])
 
 
-def feasibility_lp(model: Model) -> Model:
+def feasibility_lp(model: Form) -> Form:
     """Minimise t ≥ 0 with A x + t·shortfall in the row bounds. At t = 1 it has an inner point."""
     shortfall = model.rows.innermost() - model.A.matvec(model.box.innermost())
     return eased_lp(model, shortfall, model.rows)
 
 
-def eased_lp(model: Model, easing: Array, rows: Box) -> Model:
+def eased_lp(model: Form, easing: Array, rows: Box) -> Form:
     """Minimise t ≥ 0 with A x + t·easing in `rows`."""
     backend, xp, box = model.backend, model.backend.xp, model.box
     zero, one, endless = (backend.asarray([value]) for value in (0.0, 1.0, np.inf))
-    return Model(
-        LinearFunction(xp.concat([xp.zeros_like(box.low), one]), zero[0], backend),
+    return Form(
+        LinearTerm(xp.concat([xp.zeros_like(box.low), one]), zero[0], backend),
         host.with_column(backend, model.A, easing),
         Box(backend, xp.concat([box.low, zero]), xp.concat([box.high, endless])),
         rows,

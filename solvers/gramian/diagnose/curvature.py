@@ -9,10 +9,11 @@ from gramian import verify
 from gramian.diagnose import host
 from gramian.driver import Limits, Run, drive
 from gramian.methods import PrimalDual
-from gramian.model import Model
-from gramian.objectives import Quadratic, convexity, secants
-from gramian.objectives.box import Box
-from gramian.objectives.quadratic import QuadraticFunction
+from gramian.model import convexity
+from gramian.model.box import Box
+from gramian.model.form import Form
+from gramian.objectives import Quadratic, secants
+from gramian.objectives.quadratic import QuadraticTerm
 from gramian.objectives.separable_values import SeparableValues
 from gramian.problem import Problem
 from gramian_backend import Array
@@ -48,7 +49,7 @@ def negligible_curvature(box: Box, x: Array, fun: Array | float) -> Array:
     return 2 * verify.UNDERCUT * xp.maximum(1.0, abs(fun)) / xp.where(box.fixed, 1.0, room) ** 2
 
 
-def solve_convexified(problem: Problem, model: Model, limits: Limits) -> tuple[float, Run] | None:
+def solve_convexified(problem: Problem, model: Form, limits: Limits) -> tuple[float, Run] | None:
     """Solve with the least shift of P that removes what rounding made negative, if there is any."""
     objective, sign = problem.objective, -1.0 if problem.maximize else 1.0
     if not isinstance(objective, Quadratic) or not (
@@ -56,11 +57,11 @@ def solve_convexified(problem: Problem, model: Model, limits: Limits) -> tuple[f
     ):
         return None
     f = model.f
-    assert isinstance(f, QuadraticFunction)
+    assert isinstance(f, QuadraticTerm)
     return shift, drive(PrimalDual(), replace(model, f=f.shifted(shift)), limits)
 
 
-def fails_convexity_probe(model: Model, x: Array) -> bool:
+def fails_convexity_probe(model: Form, x: Array) -> bool:
     """Whether points around x, always the same ones, show the user's function not to be convex."""
     if isinstance(model.f, SeparableValues):
         return bool(model.backend.to_host(model.backend.compile(_terms_curve_down)(model, x)))
@@ -77,7 +78,7 @@ def probe_directions(n: int) -> Array:
     return np.concat([steps, -steps]).reshape(-1, n)
 
 
-def _terms_curve_down(model: Model, x: Array) -> Array:
+def _terms_curve_down(model: Form, x: Array) -> Array:
     """The probe for a function without a gradient: even grids of several widths around x."""
     backend, xp = model.backend, model.backend.xp
     shares = backend.asarray(np.linspace(0, 1, PROBE_KNOTS)[:, None])

@@ -7,9 +7,9 @@ import scipy.sparse
 
 from gramian.diagnose.remote import Remote
 from gramian.inputs import Vector
-from gramian.model import Model
-from gramian.objectives.box import Box
-from gramian.objectives.linear import LinearFunction
+from gramian.model.box import Box
+from gramian.model.form import Form
+from gramian.objectives.linear import LinearTerm
 from gramian_backend import Array, Backend, Matrix, get_backend
 from gramian_backend.several import Spread
 
@@ -22,18 +22,18 @@ PASSES = 8
 
 def linear_model(
     c: Vector, A: Any, box: tuple[Vector, Vector], rows: tuple[Vector, Vector]
-) -> Model:
-    f = LinearFunction(c, HOST.asarray(0.0), HOST)
-    return Model(f, HOST.matrix(A), Box(HOST, *box), Box(HOST, *rows), HOST)
+) -> Form:
+    f = LinearTerm(c, HOST.asarray(0.0), HOST)
+    return Form(f, HOST.matrix(A), Box(HOST, *box), Box(HOST, *rows), HOST)
 
 
-def on_host(model: Model) -> Model:
+def on_host(model: Form) -> Form:
     """The constraints, with the objective if that is linear. A spread matrix stays where it is."""
     fetch, n = model.backend.to_host, model.A.shape[1]
     box, rows = (Box(HOST, fetch(each.low), fetch(each.high)) for each in (model.box, model.rows))
-    c = fetch(model.f.c) if isinstance(model.f, LinearFunction) else np.zeros(n)
-    f = LinearFunction(c, HOST.asarray(0.0), HOST)
-    return Model(f, _from_host(model.backend, model.A), box, rows, HOST)
+    c = fetch(model.f.c) if isinstance(model.f, LinearTerm) else np.zeros(n)
+    f = LinearTerm(c, HOST.asarray(0.0), HOST)
+    return Form(f, _from_host(model.backend, model.A), box, rows, HOST)
 
 
 def _from_host(backend: Backend, A: Matrix) -> Matrix:
@@ -70,7 +70,7 @@ def touched(A: Any) -> Any:
     return np.flatnonzero(abs(A).sum(axis=0))
 
 
-def sizes(model: Model) -> tuple[Vector, Vector]:
+def sizes(model: Form) -> tuple[Vector, Vector]:
     """A size for each row and each column, whose product is about that of their entry."""
     A, (m, n), (row_counts, column_counts) = model.A, model.A.shape, model.A.counts()
     logs = A.mapped(lambda entries: entries.__array_namespace__().log(abs(entries)))

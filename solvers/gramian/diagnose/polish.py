@@ -14,7 +14,7 @@ import scipy.sparse.linalg
 
 from gramian.diagnose.remote import Remote
 from gramian.inputs import Vector
-from gramian.objectives.box import HAIR, Box
+from gramian.model.box import HAIR, Box
 from gramian.verify import CANCELLATION
 from gramian_backend import Matrix
 

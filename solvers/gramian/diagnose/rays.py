@@ -16,10 +16,10 @@ from gramian.diagnose.polish import polished
 from gramian.diagnose.search import Search, ends
 from gramian.driver import Run
 from gramian.inputs import Vector
-from gramian.model import Model
-from gramian.objectives.box import Box
-from gramian.objectives.hessians import Diagonal
-from gramian.objectives.linear import LinearFunction
+from gramian.model.box import Box
+from gramian.model.form import Form
+from gramian.model.hessians import Diagonal
+from gramian.objectives.linear import LinearTerm
 from gramian_backend.several import Spread
 
 # The most LPs that weigh a ray's variables, each time to drive out those that moved least.
@@ -33,7 +33,7 @@ class Rays:
         self.search, self.cone = search, recession(search.model)
 
     @cached_property
-    def model(self) -> Model:
+    def model(self) -> Form:
         return host.on_host(self.cone)
 
     @cached_property
@@ -67,7 +67,7 @@ class Rays:
         low, high = np.where(d < 0, -np.inf, 0.0), np.where(d > 0, np.inf, 0.0)
         cone, columns = self.cone, np.arange(d.size)
         if (
-            isinstance(self.model.f, LinearFunction)
+            isinstance(self.model.f, LinearTerm)
             and cone.f.degree
             and not isinstance(cone.A, Spread)
         ):
@@ -78,7 +78,7 @@ class Rays:
             cone = host.linear_model(self.model.f.c[columns], A[rows], (low, high), ranges)
         backend, xp = cone.backend, cone.backend.xp
         row, most = backend.asarray(budget[columns]), float(np.count_nonzero(d))
-        lp = Model(
+        lp = Form(
             cone.f,
             host.with_row(backend, cone.A, row),
             Box(backend, backend.asarray(low[columns]), backend.asarray(high[columns])),
@@ -103,7 +103,7 @@ class Rays:
         return False
 
 
-def recession(model: Model) -> Model:
+def recession(model: Form) -> Form:
     """f's rate of growth, over the directions that stay feasible.
 
     For a polynomial that is cᵀd where f is linear. A sublinear f is its own rate of growth.
@@ -119,4 +119,4 @@ def recession(model: Model) -> Model:
     else:
         A = backend.matrix(host.joined(backend, [A.data, P.data], axis=0))
         rows = Box(backend, xp.concat([rows.low, origin]), xp.concat([rows.high, origin]))
-    return Model(LinearFunction(c, backend.asarray(0.0), backend), A, box, rows, backend)
+    return Form(LinearTerm(c, backend.asarray(0.0), backend), A, box, rows, backend)

@@ -9,7 +9,7 @@ import numpy as np
 from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop, drive
 from gramian.inputs import Vector
 from gramian.methods import PrimalDual
-from gramian.model import Model
+from gramian.model.form import Form
 from gramian_backend import Array
 
 # Certificates need more digits than answers do.
@@ -31,8 +31,8 @@ class CutShort(Exception):
 class Search:
     """`check` is one of `verify`'s, and nothing becomes the `best` without it."""
 
-    model: Model
-    check: Callable[[Model, Array], Array | None]
+    model: Form
+    check: Callable[[Form, Array], Array | None]
     deadline: float
     best: Vector | None = None
     """The sparsest certificate so far, on the host."""
@@ -55,7 +55,7 @@ class Search:
             self.best = fetched / abs(fetched).max()
         return True
 
-    def solve(self, lp: Model, enough: Callable[[Iterate], bool] | None = None) -> Run:
+    def solve(self, lp: Form, enough: Callable[[Iterate], bool] | None = None) -> Run:
         """Solve to the last digits, or until an iterate is `enough`."""
         least, idle = math.inf, 0
 

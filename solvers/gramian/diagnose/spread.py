@@ -9,7 +9,7 @@ import numpy as np
 from gramian.diagnose.conflicts import Conflicts, eased_lp, is_met
 from gramian.diagnose.host import HOST
 from gramian.diagnose.search import ends
-from gramian.objectives.box import Box
+from gramian.model.box import Box
 
 
 class SpreadConflicts(Conflicts):

@@ -6,7 +6,7 @@ way to the optimum leads into such a region, the iterates come to rest at its ed
 
 import numpy as np
 
-from gramian.model import Model
+from gramian.model.form import Form
 from gramian.objectives.user_function import UserObjective, brief
 from gramian.problem import Problem
 from gramian.verify import Point, misses
@@ -19,7 +19,7 @@ LENGTHS = (0.0, 1e-9, 1e-6, 1e-3, 1e-1)
 DIRECTIONS = 3
 
 
-def undefined_near(problem: Problem, model: Model, point: Point) -> str | None:
+def undefined_near(problem: Problem, model: Form, point: Point) -> str | None:
     """What the user's function fails to give beside a point, and where; None if it gives all."""
     backend, x, z = model.backend, to_numpy(point.x), to_numpy(point.z)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (DIRECTIONS, x.size))
@@ -39,7 +39,7 @@ def undefined_near(problem: Problem, model: Model, point: Point) -> str | None:
     return None
 
 
-def _faults(model: Model, x: Array, probes: Array) -> Array:
+def _faults(model: Form, x: Array, probes: Array) -> Array:
     """For each probe, whether the value is NaN there, and whether the gradient is."""
     xp, box, rows = model.backend.xp, model.box, model.rows
     allowed = misses(model, x)

@@ -11,9 +11,9 @@ from gramian import verify
 from gramian.driver.progress import PATIENCE
 from gramian.driver.protocol import InnerMethod, Report, Start, State, Work
 from gramian.driver.run import CUT_SHORT, Assessment, Iterate, Limits, Run, Stop
-from gramian.model import Model
+from gramian.model.box import Box
+from gramian.model.form import Form
 from gramian.objectives import Objective
-from gramian.objectives.box import Box
 from gramian_backend.several import anywhere
 
 
@@ -27,13 +27,13 @@ class OuterMethod(ABC, Generic[State]):
     """The highest derivative of f that it needs."""
 
     @abstractmethod
-    def init(self, model: Model, inner: "Subproblems", start: Start | None) -> State: ...
+    def init(self, model: Form, inner: "Subproblems", start: Start | None) -> State: ...
 
     @abstractmethod
-    def step(self, model: Model, inner: "Subproblems", state: State) -> State: ...
+    def step(self, model: Form, inner: "Subproblems", state: State) -> State: ...
 
     @abstractmethod
-    def report(self, model: Model, state: State) -> Report:
+    def report(self, model: Form, state: State) -> Report:
         """Asked for after each step. Its numbers and flags may be Python's own."""
 
 
@@ -64,7 +64,7 @@ class Subproblems:
     def solve(
         self,
         method: Method,
-        model: Model,
+        model: Form,
         tol: float,
         start: Start | None = None,
         observe: Observer = _unobserved,
@@ -82,7 +82,7 @@ def _unchanged(now: Iterate) -> Iterate:
 
 def drive(
     method: Method,
-    model: Model,
+    model: Form,
     limits: Limits,
     start: Start | None = None,
     observe: Observer = _unobserved,
@@ -123,7 +123,7 @@ def drive(
 
 
 def _iterations(
-    method: InnerMethod[Any, Any], model: Model, start: Start | None, tol: float
+    method: InnerMethod[Any, Any], model: Form, start: Start | None, tol: float
 ) -> Iterator[Iterate]:
     backend, work = model.backend, method.prepare(model, start)
     state, assessment = backend.compile(begin)(method, model, work, start, tol)
@@ -133,7 +133,7 @@ def _iterations(
 
 
 def _stages(
-    method: OuterMethod[Any], model: Model, start: Start | None, inner: Subproblems
+    method: OuterMethod[Any], model: Form, start: Start | None, inner: Subproblems
 ) -> Iterator[Iterate]:
     backend, tol = model.backend, inner.limits.tol
     # Finding a start is a solve that may fail or be cut short, so there is a point before it.
@@ -148,7 +148,7 @@ def _stages(
         yield now
 
 
-def verified(model: Model, report: Report, tol: float) -> Iterate:
+def verified(model: Form, report: Report, tol: float) -> Iterate:
     """Judge what host code proposes."""
     backend = model.backend
     # The method's own figures stay outside, so that one compiled program serves every stage.
@@ -163,7 +163,7 @@ def verified(model: Model, report: Report, tol: float) -> Iterate:
 
 
 def begin(
-    method: InnerMethod[Work, State], model: Model, work: Work, start: Start | None, tol: float
+    method: InnerMethod[Work, State], model: Form, work: Work, start: Start | None, tol: float
 ) -> tuple[State, Assessment]:
     """The start and its verification, as one program."""
     state = method.init(model, work, start)
@@ -171,14 +171,14 @@ def begin(
 
 
 def advance(
-    method: InnerMethod[Work, State], model: Model, work: Work, state: State, tol: float
+    method: InnerMethod[Work, State], model: Form, work: Work, state: State, tol: float
 ) -> tuple[State, Assessment]:
     """A step and its verification, as one program."""
     state = method.step(work, state)
     return state, assess(model, method.report(work, state), tol)
 
 
-def assess(model: Model, report: Report, tol: float) -> Assessment:
+def assess(model: Form, report: Report, tol: float) -> Assessment:
     xp, flags = model.backend.xp, _flags(report)
     point, figures = verify.measure(model, report.x, report.y, tol, report.touch)
     scalars = [*figures, report.merit, *report.extra.values(), *flags.values()]

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
-from gramian.model import Model
+from gramian.model.form import Form
 from gramian.objectives import Objective
 from gramian.verify import Mixture
 from gramian_backend import Array
@@ -47,10 +47,10 @@ class InnerMethod(Protocol[Work, State]):
     def max_iter(self) -> int:
         """The limit when the user gives none."""
 
-    def prepare(self, model: Model, start: Start | None) -> Work:
+    def prepare(self, model: Form, start: Start | None) -> Work:
         """Everything that stays the same during the solve. This runs on the host."""
 
-    def init(self, model: Model, work: Work, start: Start | None) -> State: ...
+    def init(self, model: Form, work: Work, start: Start | None) -> State: ...
 
     def step(self, work: Work, state: State) -> State: ...
 

@@ -16,8 +16,8 @@ from gramian.driver import Iterate
 from gramian.jax.control import select
 from gramian.jax.loop import METHOD, drive
 from gramian.jax.padding import padded
-from gramian.model import Model
-from gramian.objectives.box import Box
+from gramian.model.box import Box
+from gramian.model.form import Form
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
 
@@ -31,7 +31,7 @@ class Findings(NamedTuple):
 
 
 def search(
-    model: Model, best: Array, tol: Array, max_iter: Array, *, conflict: Array, ray: Array
+    model: Form, best: Array, tol: Array, max_iter: Array, *, conflict: Array, ray: Array
 ) -> Findings:
     """Look for a conflict if asked; then, if asked and there is a feasible point, for a ray.
 
@@ -77,6 +77,6 @@ def search(
     return jax.lax.while_loop(wanted, solve, (jnp.int32(0), nothing))[1]
 
 
-def _steepest_ray_lp(model: Model) -> Model:
+def _steepest_ray_lp(model: Form) -> Form:
     cone = recession(model)
     return replace(cone, box=Box(model.backend, cone.box.clip(-1.0), cone.box.clip(1.0)))

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from gramian.methods.barrier import Variables
-from gramian.methods.work import Work
+from gramian.ipm.barrier import Variables
+from gramian.ipm.work import Work
 from gramian.verify import Point
 from gramian_backend import Array
 from gramian_backend.jax_import import jnp

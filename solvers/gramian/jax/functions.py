@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gramian.errors import InputError
-from gramian.objectives.base import Function
-from gramian.objectives.box import Box
+from gramian.model.box import Box
+from gramian.model.term import Term
 from gramian.objectives.user_function import Shape, UserObjective, shaped, summary
 from gramian_backend import Array, autodiff
 from gramian_backend.jax_import import jax, jnp
@@ -19,7 +19,7 @@ _NEEDS_VALUES = (
 )
 
 
-def load(objective: UserObjective, box: Box, args: tuple[Any, ...]) -> Function:
+def load(objective: UserObjective, box: Box, args: tuple[Any, ...]) -> Term:
     """The function with two derivatives: those that are given, and the others from JAX."""
     n = box.low.shape[0]
     value_shape, hessian_shape = objective.shapes(n)

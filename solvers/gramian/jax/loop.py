@@ -6,12 +6,12 @@ from typing import NamedTuple
 from gramian.driver.loop import assess
 from gramian.driver.progress import PATIENCE, POLISHING, Progress, is_finite, rank
 from gramian.driver.run import Iterate
+from gramian.ipm.primal_dual import State
+from gramian.ipm.work import Work
 from gramian.jax.control import select
 from gramian.jax.face import closing, in_doubt
 from gramian.methods import PrimalDual
-from gramian.methods.primal_dual import State
-from gramian.methods.work import Work
-from gramian.model import Model
+from gramian.model.form import Form
 from gramian.verify import Figures, Point
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
@@ -56,7 +56,7 @@ def _unobserved(notes: Array, now: Iterate) -> tuple[Array, Array]:
 
 
 def drive(
-    model: Model,
+    model: Form,
     work: Work,
     tol: Array | float,
     max_iter: Array,

@@ -22,9 +22,9 @@ from gramian.jax.control import in_turn_on_a_cpu, select, usual_promotion
 from gramian.jax.face import Face
 from gramian.jax.solution import Solution
 from gramian.jax.verdict import conclude
-from gramian.model import Model
-from gramian.objectives.base import Function
-from gramian.objectives.box import EPSILON, Box
+from gramian.model.box import EPSILON, Box
+from gramian.model.form import Form
+from gramian.model.term import Term
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
 
@@ -50,7 +50,7 @@ _conclude = jax.jit(in_turn_on_a_cpu(_iterations))
 
 
 @jax.custom_jvp
-def differentiable(model: Model, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
+def differentiable(model: Form, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
     found: tuple[Solution, Face] = model.backend.compile(_conclude)(model, tol, max_iter)
     return found
 
@@ -93,7 +93,7 @@ class _Held(NamedTuple):
 
 @jax.jit
 @usual_promotion()
-def _tangents(model: Model, changes: list[Any], solution: Solution, face: Face) -> dict[str, Array]:
+def _tangents(model: Form, changes: list[Any], solution: Solution, face: Face) -> dict[str, Array]:
     """The changes in x, fun, y and z. `changes` has one for each leaf of the model, or None."""
     ok, n = solution.success, model.A.shape[1]
     # A failed member is cut off on the way in and on the way out, so that no NaN of its own reaches
@@ -105,7 +105,7 @@ def _tangents(model: Model, changes: list[Any], solution: Solution, face: Face) 
     rows = _Held.of(model.rows, face.active[:, n:], y)
     y, z = jnp.where(rows.either, y, 0.0), jnp.where(columns.either & jnp.isfinite(z), z, 0.0)
 
-    def conditions(data: Model) -> tuple[Array, Array, Array, Array]:
+    def conditions(data: Form) -> tuple[Array, Array, Array, Array]:
         value, gradient = _unconfined(data.f).evaluate(x)
         excess = data.A.matvec(x) - rows.ends(data.rows)
         return value, gradient - data.A.rmatvec(y), excess, columns.ends(data.box)
@@ -138,7 +138,7 @@ def _tangents(model: Model, changes: list[Any], solution: Solution, face: Face) 
     return select(ok, moved, dict.fromkeys(moved, 0.0))
 
 
-def _off_poles(model: Model, x: Array) -> Array:
+def _off_poles(model: Form, x: Array) -> Array:
     """A negligible move to where f has two finite derivatives. Even 0·∞ would spoil the rest."""
     off_zero = jnp.where(abs(x) < OFF_ZERO, jnp.where(x < 0, -OFF_ZERO, OFF_ZERO), 0.0)
     if model.f.known_convex:
@@ -151,7 +151,7 @@ def _off_poles(model: Model, x: Array) -> Array:
     return jnp.where(model.box.fixed & ~jnp.isfinite(slope), -step, upward)
 
 
-def _partial_jvp(function: Callable[[Model], Any], model: Model, changes: list[Any]) -> Any:
+def _partial_jvp(function: Callable[[Form], Any], model: Form, changes: list[Any]) -> Any:
     leaves, structure = jax.tree.flatten(model)
     moving = [k for k, change in enumerate(changes) if change is not None]
 
@@ -162,7 +162,7 @@ def _partial_jvp(function: Callable[[Model], Any], model: Model, changes: list[A
     return jax.jvp(of_moving, [leaves[k] for k in moving], [changes[k] for k in moving])[1]
 
 
-def _unconfined(f: Function) -> Function:
+def _unconfined(f: Term) -> Term:
     """f without the clipping to its bounds, whose derivative on a bound is not f's own."""
 
     def opened(node: Any) -> Any:
@@ -171,7 +171,7 @@ def _unconfined(f: Function) -> Function:
         endless = jnp.full(node.low.shape, jnp.inf)
         return Box(node.backend, -endless, endless)
 
-    unconfined: Function = jax.tree.map(opened, f, is_leaf=lambda node: isinstance(node, Box))
+    unconfined: Term = jax.tree.map(opened, f, is_leaf=lambda node: isinstance(node, Box))
     return unconfined
 
 

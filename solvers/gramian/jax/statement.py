@@ -1,4 +1,4 @@
-"""From the caller's arguments to a `Model`. Shapes are checked here, and entries on the device."""
+"""From the caller's arguments to a `Form`. Shapes are checked here, and entries on the device."""
 
 from typing import Any
 
@@ -9,9 +9,9 @@ from gramian import inputs, memory
 from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.jax import functions
-from gramian.model import Model
+from gramian.model.box import Box
+from gramian.model.form import Form
 from gramian.objectives import Linear, Objective, as_objective
-from gramian.objectives.box import Box
 from gramian.objectives.user_function import UserObjective
 from gramian.problem import Problem, check_rows_are_stated, count_variables
 from gramian_backend import Array, get_backend
@@ -31,7 +31,7 @@ def model_of(
     maximize: bool,
     n: int | None,
     args: tuple[Any, ...],
-) -> Model:
+) -> Form:
     """The problem as a minimisation."""
     backend, objective = get_backend("jax"), _as_objective(objective)
     check_rows_are_stated(A, b, row_bounds)
@@ -68,10 +68,10 @@ def model_of(
         f = objective.load(box, 2)
     if maximize:
         f = f.rescaled(jnp.ones(n), jnp.zeros(n), backend.asarray(-1.0))
-    return Model(f, backend.matrix(A), box, rows, backend)
+    return Form(f, backend.matrix(A), box, rows, backend)
 
 
-def is_valid(model: Model) -> Array:
+def is_valid(model: Form) -> Array:
     """Whether the entries are such as `Problem` takes. A user's function is judged later."""
     valid = jnp.all(jnp.isfinite(model.A.data))
     for box in (model.box, model.rows):

@@ -10,13 +10,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from gramian.ipm.elimination import ATTAINABLE, DUAL_PROXIMITY, PRIMAL_PROXIMITY
 from gramian.jax.face import Face
-from gramian.methods.elimination import ATTAINABLE, DUAL_PROXIMITY, PRIMAL_PROXIMITY
-from gramian.model import Model
-from gramian.newton import Refined, choose_system
-from gramian.newton.refinement import THOROUGH
-from gramian.objectives.box import EPSILON, HAIR
-from gramian.objectives.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
+from gramian.kkt import Refined, choose_system
+from gramian.kkt.refinement import THOROUGH
+from gramian.model.box import EPSILON, HAIR
+from gramian.model.form import Form
+from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
 from gramian_backend import Array, autodiff
 from gramian_backend.jax_import import jax, jnp
 
@@ -34,7 +34,7 @@ class _Product(NamedTuple):
 
 
 def solve(
-    model: Model, x: Array, bend: Callable[[Array], Array], face: Face, force: Array, shift: Array
+    model: Form, x: Array, bend: Callable[[Array], Array], face: Face, force: Array, shift: Array
 ) -> tuple[Array, Array]:
     """dx and dy, linear in `force` and `shift`. `bend` is the exact product with H at x."""
     backend, n = model.backend, x.shape[0]
@@ -67,7 +67,7 @@ def solve(
     return columns * found[:n], rows * found[n:] / weight
 
 
-def _hessian(scaled: Model, bend: Callable[[Array], Array]) -> Hessian:
+def _hessian(scaled: Form, bend: Callable[[Array], Array]) -> Hessian:
     """That of f itself. The user's `hess` may be too rough a guess for refinement to make up."""
     origin = jnp.zeros(scaled.A.shape[1])
     if scaled.f.known_convex:
@@ -93,7 +93,7 @@ def _refined(system: Refined, rhs: Array, units: Array) -> Array:
     return system.refine(rhs, rough + correction, tolerance, THOROUGH).solution
 
 
-def _regularisation(scaled: Model, H: Hessian, kept: Array) -> tuple[Array, Array]:
+def _regularisation(scaled: Form, H: Hessian, kept: Array) -> tuple[Array, Array]:
     """The size of each column's and row's pivot, and the proximal term that the factor gets there.
 
     The method measures these by x and y, but a derivative is the same where those vanish.

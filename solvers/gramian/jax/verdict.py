@@ -8,18 +8,18 @@ from gramian.jax.face import Face
 from gramian.jax.loop import METHOD, Verified, drive
 from gramian.jax.solution import Solution, Status
 from gramian.jax.statement import is_valid
-from gramian.model import Model
-from gramian.objectives import convexity
-from gramian.objectives.box import HAIR
-from gramian.objectives.hessians import Diagonal
-from gramian.objectives.quadratic import QuadraticFunction
+from gramian.model import convexity
+from gramian.model.box import HAIR
+from gramian.model.form import Form
+from gramian.model.hessians import Diagonal
+from gramian.objectives.quadratic import QuadraticTerm
 from gramian.outcome import SUSPICIOUS
 from gramian_backend import Array
 from gramian_backend.jax_import import jnp
 
 
 @usual_promotion()
-def conclude(model: Model, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
+def conclude(model: Form, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
     """The counterpart of `outcome.conclude`, with its checks in the same order."""
     valid, work = is_valid(model), METHOD.prepare(model, None)
     course = drive(model, work, tol, jnp.where(valid, max_iter, 0))
@@ -52,16 +52,16 @@ def conclude(model: Model, tol: Array, max_iter: Array) -> tuple[Solution, Face]
     return Solution(x, fun, y, z, status.astype(jnp.int32), course.nit), face
 
 
-def _fails_convexity_test(model: Model, best: Verified) -> Array:
+def _fails_convexity_test(model: Form, best: Verified) -> Array:
     f, x = model.f, best.point.x
-    if isinstance(f, QuadraticFunction):
+    if isinstance(f, QuadraticTerm):
         return _is_indefinite(model, f, best)
     if f.known_convex:
         return jnp.array(False)
     return verify.undercuts_tangent(model, x, jnp.asarray(probe_directions(x.shape[0])))
 
 
-def _is_indefinite(model: Model, f: QuadraticFunction, best: Verified) -> Array:
+def _is_indefinite(model: Form, f: QuadraticTerm, best: Verified) -> Array:
     """The tests of `Quadratic.check` and of `hides_descent`, on the variables that can move."""
     backend, free = model.backend, jnp.where(model.box.fixed, 0.0, 1.0)
     P, own = f.P.scaled(free, free), free * f.curvatures()

@@ -7,9 +7,10 @@ import numpy as np
 from gramian import inputs
 from gramian.errors import InputError
 from gramian.inputs import Axis
-from gramian.objectives.base import Function, OnOrthant
-from gramian.objectives.box import Box
-from gramian.objectives.hessians import Diagonal, Hessian, Structure
+from gramian.model.box import Box
+from gramian.model.hessians import Diagonal, Hessian, Structure
+from gramian.model.term import Term
+from gramian.objectives.base import OnOrthant
 from gramian_backend import Array, Backend, static, tree
 
 
@@ -65,7 +66,7 @@ class Entropy(OnOrthant):
                 "already maximises entropy. Drop maximize=True."
             )
 
-    def load(self, box: Box, order: int) -> Function:
+    def load(self, box: Box, order: int) -> Term:
         backend, xp = box.backend, box.backend.xp
         c = xp.zeros_like(box.low) if self.c is None else backend.asarray(self.c)
         stated_prior = 1.0 if self.prior is None else self.prior
@@ -74,11 +75,11 @@ class Entropy(OnOrthant):
         valid = [(each > 0) & (each < xp.inf) for each in given]
         weight, prior = (xp.where(ok, each, 1.0) for ok, each in zip(valid, given, strict=True))
         c = xp.where(valid[0] & valid[1], c - weight * xp.log(prior), xp.nan)
-        return EntropyFunction(c, weight, box, backend)
+        return EntropyTerm(c, weight, box, backend)
 
 
 @tree
-class EntropyFunction(Function):
+class EntropyTerm(Term):
     """cᵀx + weight·Σ x log x, with the prior folded into c."""
 
     c: Array

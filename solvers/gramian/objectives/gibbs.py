@@ -7,11 +7,12 @@ import numpy as np
 from gramian import inputs
 from gramian.errors import InputError
 from gramian.inputs import Axis
-from gramian.objectives.base import Function, OnOrthant
-from gramian.objectives.box import HAIR, Box
-from gramian.objectives.groups import Groups
-from gramian.objectives.hessians import Grouped, Hessian
-from gramian.objectives.split import SplitFunction
+from gramian.model.box import HAIR, Box
+from gramian.model.groups import Groups
+from gramian.model.hessians import Grouped, Hessian
+from gramian.model.term import Term
+from gramian.objectives.base import OnOrthant
+from gramian.objectives.split import SplitTerm
 from gramian_backend import Array, tree
 
 # No share is above one. Far beyond that, only the order of the gains matters, and not overflow.
@@ -62,15 +63,15 @@ class Gibbs(OnOrthant):
                 "maximize: Gibbs is convex, and an equilibrium minimises it. Drop maximize=True."
             )
 
-    def load(self, box: Box, order: int) -> Function:
+    def load(self, box: Box, order: int) -> Term:
         _, phases, species = np.unique(self.phases, return_inverse=True, return_counts=True)
         mixtures = np.where(species > 1, np.cumsum(species > 1) - 1, -1)
         backend = box.backend
-        return GibbsFunction(backend.asarray(self.c), Groups.of(backend, mixtures[phases]), backend)
+        return GibbsTerm(backend.asarray(self.c), Groups.of(backend, mixtures[phases]), backend)
 
 
 @tree
-class GibbsFunction(SplitFunction):
+class GibbsTerm(SplitTerm):
     """Its groups are the phases of more than one species."""
 
     overhead: ClassVar[float] = 1.0

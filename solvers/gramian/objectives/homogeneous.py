@@ -1,10 +1,10 @@
 """Any convex function that is homogeneous of degree one."""
 
 from gramian.errors import InputError
-from gramian.objectives.base import Function
-from gramian.objectives.box import EPSILON, Box
-from gramian.objectives.cone import cone_of, generic_point
-from gramian.objectives.smooth import Smooth, SmoothFunction
+from gramian.model.box import EPSILON, Box
+from gramian.model.signs import cone_of, generic_point
+from gramian.model.term import Term
+from gramian.objectives.smooth import Smooth, SmoothTerm
 from gramian.objectives.user_function import UserFunction, brief
 from gramian_backend import Array, Backend, static, tree
 
@@ -42,14 +42,14 @@ class Homogeneous(Smooth):
 
     def assembled(
         self, first_order: UserFunction, second_order: UserFunction | None, box: Box
-    ) -> SmoothFunction:
+    ) -> SmoothTerm:
         cone = cone_of(box)
         first_order = _OffTheKink(first_order, cone, box.backend)
         if second_order is not None:
             second_order = _AboveRounding(second_order, first_order, box.backend)
         return super().assembled(first_order, second_order, cone)
 
-    def load(self, box: Box, order: int) -> Function:
+    def load(self, box: Box, order: int) -> Term:
         cone = cone_of(box)
         f = super().load(cone, order)
         for size in TRIAL_SIZES:
@@ -90,7 +90,7 @@ class _AboveRounding:
         return self.second_order(x) + xp.where(xp.isfinite(rounding), rounding, 0.0) * identity
 
 
-def _check_doubling(f: Function, x: Array) -> None:
+def _check_doubling(f: Term, x: Array) -> None:
     xp, (once, gradient), (twice, _) = f.backend.xp, f.evaluate(x), f.evaluate(2 * x)
     terms = abs(once) + xp.sum(xp.where(xp.isfinite(gradient), abs(gradient * x), 0.0))
     if f.backend.to_host(abs(twice - 2 * once) > MISMATCH * terms):

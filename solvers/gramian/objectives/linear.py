@@ -3,9 +3,10 @@
 from typing import Any, ClassVar
 
 from gramian import inputs
-from gramian.objectives.base import Function, Objective
-from gramian.objectives.box import Box
-from gramian.objectives.hessians import Diagonal, Hessian, Structure
+from gramian.model.box import Box
+from gramian.model.hessians import Diagonal, Hessian, Structure
+from gramian.model.term import Term
+from gramian.objectives.base import Objective
 from gramian_backend import Array, Backend, static, tree
 
 
@@ -29,13 +30,13 @@ class Linear(Objective):
     def size(self) -> int:
         return self.c.size
 
-    def load(self, box: Box, order: int) -> Function:
+    def load(self, box: Box, order: int) -> Term:
         backend = box.backend
-        return LinearFunction(backend.asarray(self.c), backend.asarray(self.offset), backend)
+        return LinearTerm(backend.asarray(self.c), backend.asarray(self.offset), backend)
 
 
 @tree
-class LinearFunction(Function):
+class LinearTerm(Term):
     c: Array
     offset: Array
     backend: Backend = static()
@@ -55,6 +56,6 @@ class LinearFunction(Function):
     def along_axes(self, x: Array, points: Array) -> Array:
         return self.c * (points - x)
 
-    def rescaled(self, scale: Array, shift: Array, weight: Array) -> Function:
+    def rescaled(self, scale: Array, shift: Array, weight: Array) -> Term:
         value, _ = self.evaluate(shift)
-        return LinearFunction(weight * scale * self.c, weight * value, self.backend)
+        return LinearTerm(weight * scale * self.c, weight * value, self.backend)

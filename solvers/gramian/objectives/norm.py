@@ -6,11 +6,12 @@ import numpy as np
 
 from gramian import inputs
 from gramian.errors import InputError
-from gramian.objectives.base import Function, Objective
-from gramian.objectives.box import HAIR, Box
-from gramian.objectives.groups import Groups
-from gramian.objectives.hessians import Grouped, Hessian
-from gramian.objectives.split import SplitFunction
+from gramian.model.box import HAIR, Box
+from gramian.model.groups import Groups
+from gramian.model.hessians import Grouped, Hessian
+from gramian.model.term import Term
+from gramian.objectives.base import Objective
+from gramian.objectives.split import SplitTerm
 from gramian_backend import Array, tree
 from gramian_backend.generic import to_numpy
 
@@ -49,10 +50,10 @@ class Norm(Objective):
                 "cᵀx − ‖x[indices]‖, minimise gm.Norm(-c, indices)."
             )
 
-    def load(self, box: Box, order: int) -> Function:
+    def load(self, box: Box, order: int) -> Term:
         backend, numbers = box.backend, np.full(self.size, -1)
         numbers[self.indices] = 0
-        return NormFunction(backend.asarray(self.c), Groups.of(backend, numbers), backend)
+        return NormTerm(backend.asarray(self.c), Groups.of(backend, numbers), backend)
 
 
 def _as_indices(value: Any, n: int) -> Any:
@@ -81,7 +82,7 @@ def _as_indices(value: Any, n: int) -> Any:
 
 
 @tree
-class NormFunction(SplitFunction):
+class NormTerm(SplitTerm):
     overhead: ClassVar[float] = 0.5
     power: ClassVar[int] = 2
 

@@ -10,10 +10,11 @@ import scipy.sparse
 from gramian import inputs, memory
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
-from gramian.objectives import convexity
-from gramian.objectives.base import Function, Objective
-from gramian.objectives.box import HAIR, Box
-from gramian.objectives.hessians import Diagonal, Hessian, Structure
+from gramian.model import convexity
+from gramian.model.box import HAIR, Box
+from gramian.model.hessians import Diagonal, Hessian, Structure
+from gramian.model.term import Term
+from gramian.objectives.base import Objective
 from gramian_backend import Array, Backend, Matrix, backend_of, static, tree
 from gramian_backend.generic import to_numpy
 from gramian_backend.several import devices_under
@@ -79,7 +80,7 @@ class Quadratic(Objective):
                 "convex objectives and maximises concave ones; check the signs in P."
             )
 
-    def load(self, box: Box, order: int) -> Function:
+    def load(self, box: Box, order: int) -> Term:
         backend = box.backend
         P: Diagonal | Matrix
         if self.is_diagonal:
@@ -90,7 +91,7 @@ class Quadratic(Objective):
             # f depends on the mean of the triangles alone.
             whole = backend.asarray(self.P)
             P = backend.matrix((whole + whole.T) / 2)
-        return QuadraticFunction(P, backend.asarray(self.c), backend.asarray(self.offset), backend)
+        return QuadraticTerm(P, backend.asarray(self.c), backend.asarray(self.offset), backend)
 
 
 def _symmetric(given: Any) -> Any:
@@ -140,7 +141,7 @@ def _count_nonzero(data: Any) -> int:
 
 
 @tree
-class QuadraticFunction(Function):
+class QuadraticTerm(Term):
     P: Diagonal | Matrix
     c: Array
     offset: Array
@@ -181,7 +182,7 @@ class QuadraticFunction(Function):
         move = xp.minimum(xp.maximum(z / p, x - box.high), x - box.low)
         return xp.where(p > 0, move * (z - p * move / 2), xp.inf)
 
-    def shifted(self, amount: float) -> Function:
+    def shifted(self, amount: float) -> Term:
         """The function with P + amount·I."""
         backend, xp, n = self.backend, self.backend.xp, self.c.shape[0]
         if isinstance(self.P, Diagonal):
@@ -191,8 +192,8 @@ class QuadraticFunction(Function):
         )
         return replace(self, P=backend.matrix(self.P.data + amount * identity))
 
-    def rescaled(self, scale: Array, shift: Array, weight: Array) -> Function:
+    def rescaled(self, scale: Array, shift: Array, weight: Array) -> Term:
         value, gradient = self.evaluate(shift)
         P = self.P.scaled(weight * scale, scale)
         P = P if isinstance(P, Diagonal) else self.backend.symmetric(P)
-        return QuadraticFunction(P, weight * scale * gradient, weight * value, self.backend)
+        return QuadraticTerm(P, weight * scale * gradient, weight * value, self.backend)

@@ -8,8 +8,8 @@ Everything here works on many functions at once, one for each column.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gramian.objectives.base import Function
-from gramian.objectives.box import EPSILON, Box
+from gramian.model.box import EPSILON, Box
+from gramian.model.term import Term
 from gramian_backend import Array, Backend
 
 # The search for a minimiser looks this far from x, as shares of 1 + |x|, until f turns up.
@@ -87,7 +87,7 @@ class _Ends(NamedTuple):
     """Whether f itself is the same there, but for rounding."""
 
 
-def relax(f: Function, x: Array, prices: Array, box: Box) -> Relaxation:
+def relax(f: Term, x: Array, prices: Array, box: Box) -> Relaxation:
     """Minimise the Lagrangian of a separable f, term by term."""
     backend, xp, size = f.backend, f.backend.xp, 1 + abs(x)
     here = f.along_axes(x, x[None, :])
@@ -124,7 +124,7 @@ def relax(f: Function, x: Array, prices: Array, box: Box) -> Relaxation:
     return Relaxation(point, slope, xp.maximum(-floor, 0.0) + EPSILON * abs(here[0, :]))
 
 
-def curves_down(f: Function, x: Array, knots: Array) -> Array:
+def curves_down(f: Term, x: Array, knots: Array) -> Array:
     """Whether the slope of some term falls from one secant to the next, beyond rounding."""
     xp, values = f.backend.xp, f.along_axes(x, knots)
     widths = knots[1:, :] - knots[:-1, :]

@@ -4,12 +4,12 @@ import contextlib
 import sys
 
 from gramian.errors import InputError
-from gramian.objectives.base import Function
-from gramian.objectives.box import Box
-from gramian.objectives.hessians import Diagonal, Hessian, Structure
+from gramian.model.box import Box
+from gramian.model.hessians import Diagonal, Hessian, Structure
+from gramian.model.term import Term
 from gramian.objectives.precision import PrecisionWatch
 from gramian.objectives.separable_values import SeparableValues, check_separable
-from gramian.objectives.user_function import LoadedUserFunction, Shape, UserFunction, UserObjective
+from gramian.objectives.user_function import Shape, UserFunction, UserObjective, UserTerm
 from gramian_backend import Array, tree
 
 
@@ -39,10 +39,10 @@ class Separable(UserObjective):
 
     def assembled(
         self, first_order: UserFunction, second_order: UserFunction | None, box: Box
-    ) -> Function:
-        return SeparableFunction(first_order, second_order, None, box, box.backend)
+    ) -> Term:
+        return SeparableTerm(first_order, second_order, None, box, box.backend)
 
-    def load(self, box: Box, order: int) -> Function:
+    def load(self, box: Box, order: int) -> Term:
         backend = box.backend
         if order == 2:
             return self.assembled(*self.derivatives(box, order), box)
@@ -50,7 +50,7 @@ class Separable(UserObjective):
         terms = self._terms(box)
         check_separable(terms, box)
         if order == 1:
-            return SeparableFunction(*self.derivatives(box, order), terms, box, backend)
+            return SeparableTerm(*self.derivatives(box, order), terms, box, backend)
         return SeparableValues(terms, self._fixed_slopes(box), backend.asarray(1.0), box, backend)
 
     def _fixed_slopes(self, box: Box) -> Array:
@@ -75,7 +75,7 @@ class Separable(UserObjective):
 
 
 @tree
-class SeparableFunction(LoadedUserFunction):
+class SeparableTerm(UserTerm):
     @property
     def structure(self) -> Structure:
         return Structure.DIAGONAL

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gramian.errors import InputError
+from gramian.model.box import Box
+from gramian.model.hessians import Hessian, Structure
+from gramian.model.term import Tangent, Term
 from gramian.objectives import secants
-from gramian.objectives.base import Function, Tangent
-from gramian.objectives.box import Box
-from gramian.objectives.hessians import Hessian, Structure
 from gramian.objectives.user_function import UserFunction
 from gramian_backend import Array, Backend, static, tree
 
@@ -20,7 +20,7 @@ COUPLING = 1e-9
 
 
 @tree
-class SeparableValues(Function):
+class SeparableValues(Term):
     """weight·Σ terms(x). The slopes from `evaluate` are estimates; `tangent` is a proof."""
 
     terms: UserFunction
@@ -63,7 +63,7 @@ class SeparableValues(Function):
         subgradient = xp.minimum(xp.maximum(prices, gradient - jump), gradient + jump)
         return Tangent(slope, xp.sum(drop), subgradient)
 
-    def rescaled(self, scale: Array, shift: Array, weight: Array) -> Function:
+    def rescaled(self, scale: Array, shift: Array, weight: Array) -> Term:
         """Only the sense of such a function is ever changed: no method scales its variables."""
         return replace(self, weight=weight * self.weight)
 

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from gramian.objectives.base import Function
-from gramian.objectives.box import Box
-from gramian.objectives.hessians import Hessian, Structure
-from gramian.objectives.user_function import LoadedUserFunction, Shape, UserFunction, UserObjective
+from gramian.model.box import Box
+from gramian.model.hessians import Hessian, Structure
+from gramian.model.term import Term
+from gramian.objectives.user_function import Shape, UserFunction, UserObjective, UserTerm
 from gramian_backend import Array, Backend, static, tree
 
 
@@ -35,10 +35,10 @@ class Smooth(UserObjective):
 
     def assembled(
         self, first_order: UserFunction, second_order: UserFunction | None, box: Box
-    ) -> "SmoothFunction":
-        return SmoothFunction(first_order, second_order, None, box, box.backend)
+    ) -> "SmoothTerm":
+        return SmoothTerm(first_order, second_order, None, box, box.backend)
 
-    def load(self, box: Box, order: int) -> Function:
+    def load(self, box: Box, order: int) -> Term:
         f = self.assembled(*self.derivatives(box, order), box)
         return f if order == 2 else replace(f, values=self._values_along_axes(box))
 
@@ -64,7 +64,7 @@ class _OneAtATime:
 
 
 @tree
-class SmoothFunction(LoadedUserFunction):
+class SmoothTerm(UserTerm):
     @property
     def structure(self) -> Structure:
         return Structure.DENSE

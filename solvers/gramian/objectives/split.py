@@ -9,11 +9,11 @@ the overhead ½. For a phase the term is u log u − u and the overhead 1.
 from abc import abstractmethod
 from typing import ClassVar
 
-from gramian.objectives.base import KINK, Function, Tangent
-from gramian.objectives.box import EPSILON, HAIR, Box
-from gramian.objectives.cone import cone_of
-from gramian.objectives.groups import Groups
-from gramian.objectives.hessians import Structure
+from gramian.model.box import EPSILON, HAIR, Box
+from gramian.model.groups import Groups
+from gramian.model.hessians import Structure
+from gramian.model.signs import cone_of
+from gramian.model.term import KINK, Tangent, Term
 from gramian_backend import Array, Backend, static, tree
 
 # Each resizing of a group is exact unless it changes the bounds that hold.
@@ -21,7 +21,7 @@ RESIZINGS = 2
 
 
 @tree
-class SplitFunction(Function):
+class SplitTerm(Term):
     """Such a function. A gain is what a variable earns beyond its cost: (Aᵀy − c)ⱼ."""
 
     c: Array

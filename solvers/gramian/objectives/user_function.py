@@ -12,8 +12,9 @@ import scipy.sparse
 
 from gramian import inputs
 from gramian.errors import InputError
-from gramian.objectives.base import Function, Objective
-from gramian.objectives.box import EPSILON, Box
+from gramian.model.box import EPSILON, Box
+from gramian.model.term import Term
+from gramian.objectives.base import Objective
 from gramian.objectives.precision import PrecisionWatch
 from gramian_backend import Array, Backend, static, tree
 from gramian_backend.generic import to_numpy
@@ -26,7 +27,7 @@ DIFFERENCE_STEP = math.sqrt(EPSILON)
 
 
 @tree
-class LoadedUserFunction(Function):
+class UserTerm(Term):
     """The user's function on a backend. It is evaluated only strictly inside the box."""
 
     first_order: UserFunction
@@ -86,7 +87,7 @@ class UserObjective(Objective):
     @abstractmethod
     def assembled(
         self, first_order: UserFunction, second_order: UserFunction | None, box: Box
-    ) -> Function:
+    ) -> Term:
         """The function that has these `derivatives`, for a method of the second order."""
 
     def derivatives(self, box: Box, order: int) -> tuple[UserFunction, UserFunction | None]:

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from gramian.inputs import Vector
-from gramian.objectives.box import EPSILON
+from gramian.model.box import EPSILON
 from gramian.plotting import Against, Solved
 from gramian.text import describe_work, one_line
 

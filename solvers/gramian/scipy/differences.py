@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gramian.inputs import Vector
-from gramian.objectives.box import EPSILON
+from gramian.model.box import EPSILON
 
 # The first spacing, as a share of max(1, |x|). A quadratic needs no other.
 LONGEST_STEP = 2.0**-5

@@ -14,8 +14,8 @@ from scipy.sparse.linalg import LinearOperator
 
 from gramian.errors import InputError
 from gramian.inputs import Vector
+from gramian.model.box import Box
 from gramian.objectives import Smooth
-from gramian.objectives.box import Box
 from gramian.objectives.user_function import shaped, without_jit
 from gramian.scipy.differences import Differences
 from gramian.scipy.settings import require_callable

@@ -15,11 +15,11 @@ from scipy.sparse.linalg import spsolve
 from gramian.driver import Halt, Iterate, Start, drive
 from gramian.errors import InputError
 from gramian.inputs import Vector
-from gramian.methods.feijoo_meyer import FeijooMeyer
-from gramian.model import Model
-from gramian.objectives.base import Function
-from gramian.objectives.box import Box
-from gramian.objectives.hessians import Hessian, Structure
+from gramian.model.box import Box
+from gramian.model.form import Form
+from gramian.model.hessians import Hessian, Structure
+from gramian.model.term import Term
+from gramian.papers.feijoo_meyer import FeijooMeyer
 from gramian.traffic.costs import Curves
 from gramian.traffic.course import Course
 from gramian.traffic.graph import Graph, Trees, sums
@@ -37,7 +37,7 @@ TRICKLE = 1e-13
 
 
 @tree
-class SharedLinks(Function):
+class SharedLinks(Term):
     """Beckmann's objective of flows that are arrays of links × origins, laid flat."""
 
     curves: Curves
@@ -117,7 +117,7 @@ class Commodities:
         self._on_tree &= np.isin(np.arange(graph.tail.size), trees.links.data)[:, None]
         self.first = self._loaded(self._on_tree.astype(np.float64))
 
-    def model(self, curves: Curves, backend: Backend) -> Model:
+    def model(self, curves: Curves, backend: Backend) -> Form:
         def box(low: Vector, high: Vector) -> Box:
             return Box(backend, backend.asarray(low.ravel()), backend.asarray(high.ravel()))
 
@@ -126,7 +126,7 @@ class Commodities:
         free = np.where(self._is_start, np.inf, 0.0)
         rows = box(self._arrivals - free, self._arrivals + free)
         f = SharedLinks(curves, self._graph.tail.size, backend)
-        return Model(f, incidence(self._graph, backend), box(0 * most, most), rows, backend)
+        return Form(f, incidence(self._graph, backend), box(0 * most, most), rows, backend)
 
     def link_flow(self, x: Vector) -> Vector:
         """The total of flows like x that conserve the trips exactly, where x does so nearly."""

@@ -11,8 +11,8 @@ from typing import ClassVar, Self, cast
 import numpy as np
 import scipy.sparse
 
-from gramian.newton import Factor
-from gramian.objectives.hessians import Diagonal, Hessian
+from gramian.kkt import Factor
+from gramian.model.hessians import Diagonal, Hessian
 from gramian.traffic.graph import Graph
 from gramian_backend import Array, Backend, Matrix, static, tree
 from gramian_backend.protocol import CholeskyStack

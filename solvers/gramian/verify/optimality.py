@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from gramian.model import Model
-from gramian.objectives.base import KINK, Tangent
-from gramian.objectives.box import EPSILON
-from gramian.objectives.cone import cone_of, generic_point
+from gramian.model.box import EPSILON
+from gramian.model.form import Form
+from gramian.model.signs import cone_of, generic_point
+from gramian.model.term import KINK, Tangent
 from gramian.objectives.separable_values import SeparableValues
 from gramian_backend import Array, Backend, tree
 
@@ -64,7 +64,7 @@ class Mixture(NamedTuple):
 
 
 def measure(
-    model: Model, x: Array, y: Array, tol: Array | float, touch: Mixture | None = None
+    model: Form, x: Array, y: Array, tol: Array | float, touch: Mixture | None = None
 ) -> tuple[Point, Figures]:
     """Judge a proposal, after moving x into its bounds and y to the signs that its rows allow.
 
@@ -117,22 +117,22 @@ def measure(
     return Point(x, y, z if tangent is None else subgradient - prices), figures
 
 
-def residual_at(model: Model, x: Array) -> Array:
+def residual_at(model: Form, x: Array) -> Array:
     """The residual alone, of an x within its bounds."""
     return _residual(model, model.A.matvec(x), model.A.absolute().matvec(abs(x)))
 
 
-def misses(model: Model, x: Array) -> Array:
+def misses(model: Form, x: Array) -> Array:
     """How far each row is outside its bounds."""
     Ax = model.A.matvec(x)
     return abs(Ax - model.rows.clip(Ax))
 
 
-def _residual(model: Model, Ax: Array, row_terms: Array) -> Array:
+def _residual(model: Form, Ax: Array, row_terms: Array) -> Array:
     return largest(model.backend, abs(Ax - model.rows.clip(Ax)) / (1 + row_terms))
 
 
-def _mixed_tangent(model: Model, touch: Mixture, x: Array, fun: Array, gradient: Array) -> Tangent:
+def _mixed_tangent(model: Form, touch: Mixture, x: Array, fun: Array, gradient: Array) -> Tangent:
     backend, xp, fixed = model.backend, model.backend.xp, model.box.fixed
 
     def slope_and_slack(point: Array) -> Array:
@@ -150,7 +150,7 @@ def _mixed_tangent(model: Model, touch: Mixture, x: Array, fun: Array, gradient:
 
 
 def _column_drops(
-    model: Model, point: Point, gradient: Array, terms: Array, homogeneous: bool
+    model: Form, point: Point, gradient: Array, terms: Array, homogeneous: bool
 ) -> tuple[Array, Array, Array, Array]:
     """The drops; the relative zⱼ that has to count as zero; where there is one; where it rounds.
 
@@ -185,7 +185,7 @@ def _column_drops(
     return drop, relative, endless, rounding
 
 
-def _usual_slopes(model: Model) -> tuple[Array, Array, Array]:
+def _usual_slopes(model: Form) -> tuple[Array, Array, Array]:
     """|∇f| at a point of modest size; the floor under each reduced cost's size; where f is flat.
 
     A variable in small units has small entries or a small slope, and may still go a long way. So
@@ -218,7 +218,7 @@ def largest(backend: Backend, magnitudes: Array) -> Array:
     return xp.max(magnitudes) if magnitudes.shape[0] else xp.sum(magnitudes)
 
 
-def signed(model: Model, y: Array) -> Array:
+def signed(model: Form, y: Array) -> Array:
     """y without the entries that point to a side on which their row has no bound."""
     xp = model.backend.xp
     return xp.where(xp.isfinite(model.rows.lowest(y)), y, 0.0)

@@ -1,6 +1,6 @@
 """A probe of the convexity on which the bound for a user's function rests."""
 
-from gramian.model import Model
+from gramian.model.form import Form
 from gramian.verify.certificates import MARGIN
 from gramian.verify.optimality import misses
 from gramian_backend import Array
@@ -9,7 +9,7 @@ from gramian_backend import Array
 UNDERCUT = 1e-5
 
 
-def undercuts_tangent(model: Model, x: Array, directions: Array) -> Array:
+def undercuts_tangent(model: Form, x: Array, directions: Array) -> Array:
     """Whether f falls below its tangent at x somewhere along these directions.
 
     The dual bound rests on that tangent. This cannot prove convexity, but it exposes a local

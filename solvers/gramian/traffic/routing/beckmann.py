@@ -2,15 +2,15 @@
 
 from typing import cast
 
-from gramian.objectives.base import Function
-from gramian.objectives.hessians import Hessian, Structure
+from gramian.model.hessians import Hessian, Structure
+from gramian.model.term import Term
 from gramian.traffic.costs import Curves
 from gramian.traffic.routing.newton import DetourHessian
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 
 @tree
-class Beckmann(Function):
+class Beckmann(Term):
     """Its arrays are those of `Choices`, on a backend."""
 
     curves: Curves

@@ -7,11 +7,11 @@ import scipy.sparse
 
 from gramian.driver import Halt, Iterate, Limits, Start, Stop, drive
 from gramian.inputs import Vector
-from gramian.methods.barrier import Variables
-from gramian.methods.primal_dual import PrimalDual, State
-from gramian.methods.work import Work
-from gramian.model import Model
-from gramian.objectives.box import Box
+from gramian.ipm.barrier import Variables
+from gramian.ipm.primal_dual import PrimalDual, State
+from gramian.ipm.work import Work
+from gramian.model.box import Box
+from gramian.model.form import Form
 from gramian.traffic.course import Course
 from gramian.traffic.graph import Sparse
 from gramian.traffic.routing.beckmann import Beckmann
@@ -40,10 +40,10 @@ class Resumed(PrimalDual):
     In place of y, the start has the multipliers of the bounds. Shares need no scaling.
     """
 
-    def prepare(self, model: Model, start: Start | None) -> Work:
+    def prepare(self, model: Form, start: Start | None) -> Work:
         return Work.of(model, start, literal=True)
 
-    def init(self, model: Model, work: Work, start: Start | None) -> State:
+    def init(self, model: Form, work: Work, start: Start | None) -> State:
         assert start is not None
         xp, (x, z), bounds = model.backend.xp, start, work.bounds
         _, gradient = work.model.f.evaluate(x)
@@ -87,7 +87,7 @@ class Master:
             raise Halt(run.stop)
         return best
 
-    def _model(self, choices: Choices, weight: float) -> Model:
+    def _model(self, choices: Choices, weight: float) -> Form:
         """Padding is options fixed at zero, and rows that say 0 = 0."""
         backend, (options, bundles) = self._backend, choices.detours.shape
         n, order = self._capacity("options", options), self._capacity("bundles", bundles)
@@ -111,7 +111,7 @@ class Master:
             backend, backend.xp.zeros_like(entries), self._padded(np.full(options, np.inf), n)
         )
         whole = self._padded(np.ones(choices.usual.size), m)
-        return Model(f, cast(Matrix, A), box, Box(backend, whole, whole), backend)
+        return Form(f, cast(Matrix, A), box, Box(backend, whole, whole), backend)
 
     def _detours(self, detours: Sparse, shape: tuple[int, int], direct: bool) -> Matrix:
         listed = detours.tocoo()

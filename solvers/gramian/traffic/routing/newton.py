@@ -12,9 +12,9 @@ large to hold, conjugate gradients do, with the Hessian's diagonal in their prec
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
-from gramian.newton import Factor, NewtonSystem
-from gramian.newton.cholesky import boosted_cholesky
-from gramian.objectives.box import HAIR
+from gramian.kkt import Factor, NewtonSystem
+from gramian.kkt.cholesky import boosted_cholesky
+from gramian.model.box import HAIR
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
 
 # Conjugate gradients stop once the error, in the system's own norm, has shrunk by this factor,

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from gramian.inputs import Vector
-from gramian.methods.line_search import minimise_along
-from gramian.objectives.box import HAIR
+from gramian.ipm.line_search import minimise_along
+from gramian.model.box import HAIR
 from gramian.traffic.costs import Curves
 from gramian.traffic.graph import sums
 from gramian.traffic.network import Indices

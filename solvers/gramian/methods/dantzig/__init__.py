@@ -1,5 +1,0 @@
-"""Dantzig's generalized programming: two masters, their pricing, and the bounds of a cycle."""
-
-from gramian.methods.dantzig.method import Dantzig
-
-__all__ = ["Dantzig"]

@@ -1,0 +1,1 @@
+"""The one form to which every problem is lowered, and its terms and cones."""

@@ -1,0 +1,113 @@
+"""Telling a matrix that curves down from one that rounding has only nicked."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from gramian import memory
+from gramian.model.box import HAIR
+from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank
+from gramian_backend import Array, Backend, Matrix, backend_of
+from gramian_backend.sparse_ldl import SparseLDL
+
+# A singular covariance written to six digits has eigenvalues near −1e-6 times its largest.
+ROUNDING = 1e-5
+# Written to six decimals instead, they are above minus this times the root of its order.
+DECIMALS = 1e-6
+# Float64 alone explains this much.
+NEGLIGIBLE = 1e-13
+# Enough to find the largest eigenvalue to some percent, which is all that a threshold needs.
+POWER_ITERATIONS = 12
+
+
+def least_shift(P: Any, sign: float) -> float:
+    """What makes sign·P + shift·I semidefinite, to a factor of two; zero if it is so already."""
+    if is_semidefinite(P, sign, NEGLIGIBLE):
+        return 0.0
+    share = ROUNDING
+    while is_semidefinite(P, sign, share / 2):
+        share /= 2
+    home = backend_of(P)
+    with home.active():
+        return share * float(spectral_radius(home, home.matrix(P), P.shape[0]))
+
+
+def is_semidefinite(P: Any, sign: float, share: float) -> bool:
+    """Whether sign·P has no eigenvalue below −share times its largest. Runs where P lives."""
+    home = backend_of(P)
+    with home.active():
+        matrix = home.symmetric(home.matrix(P))
+        slack = share * float(spectral_radius(home, matrix, P.shape[0]))
+        return slack == 0 or _is_definite(home, matrix, sign, np.full(P.shape[0], slack))
+
+
+def is_semidefinite_in_any_units(P: Any, sign: float, allowance: Any = None) -> bool:
+    """Whether rounding explains all that sign·P lacks, also once its diagonal is scaled to ones.
+
+    With an `allowance` for each diagonal entry, only the scaled test is made, and it also lets
+    entries be rounded to six decimals. Without, True implies that `is_semidefinite`.
+    """
+    home = backend_of(P)
+    with home.active():
+        matrix = home.symmetric(home.matrix(P))
+        largest = spectral_radius(home, matrix, P.shape[0])
+        if largest == 0:
+            return True
+        own = matrix.data.diagonal() if matrix.is_sparse else home.xp.linalg.diagonal(matrix.data)
+        allowance = None if allowance is None else home.asarray(allowance)
+        shift = rounding_shift(home, matrix, sign * own, largest, allowance)
+        return _is_definite(home, matrix, sign, home.to_host(shift))
+
+
+def rounding_shift(
+    backend: Backend, P: Matrix | Diagonal, own: Array, largest: Array, allowance: Array | None
+) -> Array:
+    """What that test adds to P's diagonal `own`, where `largest` is P's spectral radius."""
+    xp, n = backend.xp, own.shape[0]
+    units = xp.where(own > 0, own, xp.inf) ** -0.5
+    shift = ROUNDING * spectral_radius(backend, P, n, units) * xp.maximum(own, 0.0)
+    if allowance is None:
+        return xp.minimum(shift, ROUNDING * largest) + HAIR
+    decimals = xp.minimum(ROUNDING * largest, DECIMALS * n**0.5)
+    return shift + allowance + xp.where(own >= 0, decimals, 0.0) + HAIR
+
+
+def _is_definite(home: Backend, matrix: Matrix, sign: float, shift: Any) -> bool:
+    if not matrix.is_sparse:
+        signed = matrix.dense() if sign > 0 else -matrix.dense()
+        return bool(home.cholesky(signed, home.asarray(shift)).ok)
+    whole = sign * matrix.data + scipy.sparse.diags_array(shift)
+    if not (whole.diagonal() > 0).all():
+        return False
+    if (2 * whole.diagonal() >= abs(whole).sum(axis=1)).all():
+        return True  # A dominant diagonal, as a Laplacian has, spares the factor and its fill.
+    upper = scipy.sparse.triu(whole, format="csc")
+    memory.require_convexity_test(upper)
+    return bool((SparseLDL(upper).factor(upper.data) > 0).all())
+
+
+def spectral_radius(
+    backend: Backend, P: Matrix | Diagonal, order: int, units: Array | float = 1.0
+) -> Array:
+    """That of diag(units)·P·diag(units)."""
+    xp = backend.xp
+    image = backend.asarray(np.random.default_rng(0).standard_normal(order))
+    for _ in range(POWER_ITERATIONS + 1):
+        vector = image / xp.max(abs(image))
+        image = units * P.matvec(units * vector)
+    radius = xp.sqrt(xp.sum(image**2) / xp.sum(vector**2))
+    return xp.where(xp.isfinite(radius), radius, 0.0)
+
+
+def curves_down(backend: Backend, H: Hessian, noise: Array) -> Array:
+    """Whether a computed Hessian has negative curvature beyond rounding and `noise`."""
+    xp = backend.xp
+    if isinstance(H, Diagonal):
+        return xp.any(H.entries < -noise)
+    if isinstance(H, LowRank | Grouped):
+        return xp.asarray(False, device=backend.device)  # Only built-in objectives have this form.
+    # Row sums, not the largest eigenvalue: one steep variable must not hide the others.
+    sizes = xp.sum(abs(H.dense()), axis=1)
+    failed = ~backend.cholesky(H.dense(), ROUNDING * sizes + noise).ok
+    return failed & xp.all(xp.isfinite(sizes))

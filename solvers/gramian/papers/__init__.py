@@ -1,0 +1,1 @@
+"""The methods of five papers, each in a file or folder of its own."""

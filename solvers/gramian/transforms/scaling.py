@@ -1,0 +1,101 @@
+"""Scaling of rows, columns and the objective, in array-API code that can be traced.
+
+A scale of zero removes a fixed column or a free row without changing any shape: what is left is a
+free variable that appears nowhere, or the row 0 = 0.
+"""
+
+from gramian.model.box import Box
+from gramian.model.form import Form
+from gramian.transforms.equilibration import equilibrate
+from gramian_backend import Array, Backend, Matrix, static, tree
+
+# Beyond e^±20, a number in a model is more likely rounding noise or a stand-in for infinity.
+PLAUSIBLE_LOG = 20.0
+
+
+@tree
+class Scaling:
+    """x = shift + columns·u. Rows are multiplied by `rows`, and the objective by `weight`."""
+
+    rows: Array
+    columns: Array
+    shift: Array
+    weight: Array
+    original: Matrix
+    backend: Backend = static()
+
+    def primal(self, x: Array) -> Array:
+        return self.backend.xp.where(self.columns == 0, 0.0, x / self.columns)
+
+    def dual(self, y: Array) -> Array:
+        return self.backend.xp.where(self.rows == 0, 0.0, self.weight * y / self.rows)
+
+    def undo(self, u: Array, y: Array) -> tuple[Array, Array]:
+        return self.shift + self.columns * u, self.rows * y / self.weight
+
+    def products(self, u: Array, y: Array) -> tuple[Array, Array]:
+        """A u and Aᵀy for the scaled A."""
+        return self._through(self.original, u, y)
+
+    def term_sizes(self, u: Array, y: Array) -> tuple[Array, Array]:
+        """|A||u| and |A|ᵀ|y| for the scaled A."""
+        return self._through(self.original.absolute(), abs(u), abs(y))
+
+    def _through(self, A: Matrix, u: Array, y: Array) -> tuple[Array, Array]:
+        """By way of the very products that verification takes, which a backend can then share."""
+        return (
+            self.rows * A.matvec(self.columns * u),
+            self.weight * self.columns * A.rmatvec(self.rows * y / self.weight),
+        )
+
+
+def scale(model: Form, near: Array | None) -> tuple[Form, Scaling]:
+    """The model with entries, right-hand sides and the gradient at `near` of about unit size.
+
+    With no such point, every scale is one or zero.
+    """
+    backend, xp, box = model.backend, model.backend.xp, model.box
+    rows = xp.astype(xp.isfinite(model.rows.low) | xp.isfinite(model.rows.high), xp.float64)
+    columns, weight = xp.astype(~box.fixed, xp.float64), backend.asarray(1.0)
+    shift = xp.where(box.fixed, box.low, 0.0)
+    moved = model.A.matvec(shift)
+    row_low, row_high = model.rows.low - moved, model.rows.high - moved
+
+    if near is not None:
+        rows, columns = equilibrate(backend, model.A, rows, columns)
+        ends = [rows * row_low, rows * row_high, box.low / columns, box.high / columns]
+        size = _typical(backend, xp.concat(ends))
+        rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
+        weight = _power_of_two(backend, 1 / _typical(backend, columns * model.f.evaluate(near)[1]))
+
+    scaled = Form(
+        model.f.rescaled(columns, shift, weight),
+        model.A.scaled(rows, columns),
+        Box(
+            backend,
+            xp.where(box.fixed, -xp.inf, box.low / columns),
+            xp.where(box.fixed, xp.inf, box.high / columns),
+        ),
+        Box(backend, *(xp.where(rows == 0, 0.0, rows * end) for end in (row_low, row_high))),
+        backend,
+        model.mixed_precision,
+    )
+    return scaled, Scaling(rows, columns, shift, weight, model.A, backend)
+
+
+def _typical(backend: Backend, values: Array) -> Array:
+    """The geometric mean of the magnitudes that are finite and not zero; one if there are none."""
+    xp = backend.xp
+    logs = xp.log(abs(values))
+    plausible = abs(logs) < PLAUSIBLE_LOG
+    counted = plausible | (xp.isfinite(logs) & ~xp.any(plausible))
+    count = xp.sum(xp.astype(counted, xp.float64))
+    return xp.exp(
+        xp.sum(xp.where(counted, logs, 0.0)) / (count + xp.astype(count == 0, xp.float64))
+    )
+
+
+def _power_of_two(backend: Backend, scales: Array) -> Array:
+    """The nearest powers of two, by which multiplying is exact. Zero stays zero."""
+    xp = backend.xp
+    return 2.0 ** xp.round(xp.log2(scales))

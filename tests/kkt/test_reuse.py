@@ -1,0 +1,161 @@
+"""An earlier factor as a preconditioner, and products that a step shares with its verification."""
+
+import numpy as np
+import pytest
+
+import gramian as gm
+from bench import generators
+from gramian.kkt import gram, reuse, schur
+from gramian.kkt.gram import Gram
+from gramian.kkt.precision import KEPT, SCREENED, SINGLE
+from gramian_backend import blas_matrix, get_backend
+from gramian_backend.blas_matrix import BlasMatrix
+from gramian_backend.generic import GenericBackend
+from tests.known import Known, assert_solves, planted
+
+M, N = 40, 160
+
+
+@pytest.fixture(autouse=True)
+def _as_if_large(monkeypatch):
+    """With this balance, a factor of M rows is worth as many steps as one of a thousand."""
+    monkeypatch.setattr(GenericBackend, "balance", GenericBackend.balance * M / 1000)
+    for module in (gram, schur):
+        monkeypatch.setattr(module, "WORTH_SAVING", 0)
+
+
+def counted(monkeypatch, owner, name):
+    calls, function = [], getattr(owner, name)
+
+    def noted(*arguments, **options):
+        calls.append(arguments)
+        return function(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, noted)
+    return calls
+
+
+class Drifting:
+    """The Gram matrix of rows that lean on each other, after a factor with weights of one."""
+
+    def __init__(self, backend):
+        self.backend, self.rng = backend, np.random.default_rng(0)
+        self.A = np.cumsum(self.rng.normal(size=(M, N)), axis=0)
+        self.kernel = Gram.of(backend, backend.matrix(self.A))
+        self.factor(SINGLE, np.ones(N))
+
+    def factor(self, rung, weights):
+        self.whole, put = self.A * weights @ self.A.T, self.backend.asarray
+        self.inverse, rung = self.kernel.factor(rung, put(weights), put(np.full(M, 1e-30)))
+        return float(rung)
+
+    def error(self):
+        """That of a solve, in the matrix's own norm."""
+        rhs = self.A @ self.rng.normal(size=N)
+        exact = np.linalg.solve(self.whole, rhs)
+        miss = self.backend.to_host(self.inverse.solve(self.backend.asarray(rhs))) - exact
+        return np.sqrt(miss @ self.whole @ miss / (exact @ rhs))
+
+
+@pytest.mark.parametrize("level", [1e-6, 1, 1e6])
+def test_weights_that_drift_need_no_new_factor(backend, level):
+    with backend.active():
+        case = Drifting(backend)
+        rung, error = case.factor(KEPT, level * np.geomspace(1, 10, N)), case.error()
+    assert rung == (SINGLE if backend.compiles else KEPT)
+    assert error < reuse.ACCURACY
+
+
+@pytest.mark.parametrize(
+    ("asked", "weights"),
+    [(KEPT, np.geomspace(1, 1e8, N)), (SINGLE, np.ones(N)), (SCREENED, np.ones(N))],
+    ids=["they have jumped", "a new one is asked for", "float64 is asked for"],
+)
+def test_a_new_factor_is_made_when(asked, weights):
+    case = Drifting(get_backend("numpy"))
+    assert case.factor(asked, weights) >= max(asked, SINGLE)
+    assert case.error() < 1e-2
+
+
+def test_a_factor_that_needed_float64_is_not_kept():
+    case = Drifting(get_backend("numpy"))
+    case.factor(SCREENED, np.ones(N))
+    assert case.factor(KEPT, np.ones(N)) == SINGLE
+
+
+def test_solves_that_outspend_a_factor_get_one(monkeypatch):
+    monkeypatch.setattr(GenericBackend, "balance", 1.0)
+    case, weights = Drifting(get_backend("numpy")), np.geomspace(1, 8, N)
+    products = counted(monkeypatch, BlasMatrix, "gram")
+    assert case.factor(KEPT, weights) == KEPT
+    errors = [case.error() for _ in range(30)]
+    assert len(products) == 1
+    assert 1e-4 < errors[0] < reuse.ACCURACY
+    assert errors[-1] < 1e-4
+    # The same drift again is now too wide.
+    assert case.factor(KEPT, np.ones(N)) == SINGLE
+
+
+def curved(kind):
+    lp, quartic = generators.fully_dense(M, N), generators.hochbaum_seshadri(M, N)
+    qp = generators.dense_qp(2 * M, N)
+    return {
+        "entropy": gm.Problem(gm.Entropy(lp.c), lp.A, lp.b),
+        "quartic": gm.Problem(gm.Separable(quartic.terms), quartic.A, quartic.b, bounds=(0, 1e3)),
+        "quadratic": gm.Problem(gm.Quadratic(qp.P, qp.c), qp.A, qp.b),
+        "projection": gm.Problem(gm.Quadratic(np.eye(N), -lp.c), lp.A, lp.b),
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["entropy", "quartic", "quadratic", "projection"])
+def test_a_curved_objective_saves_most_gram_products(monkeypatch, kind):
+    problem, products = curved(kind), counted(monkeypatch, BlasMatrix, "gram")
+    plain = gm.solve(problem, options={"precision": "float64"})
+    assert len(products) > plain.nit
+    products.clear()
+    result = gm.solve(problem)
+    assert_solves(Known(problem, plain.fun), result)
+    assert result.nit <= plain.nit + 2
+    assert len(products) <= result.nit / 2
+
+
+@pytest.mark.parametrize(("m", "n"), [(M, N), (N, M)])
+@pytest.mark.parametrize("kind", ["linear", "diagonal", "quadratic", "separable", "smooth"])
+def test_every_kind_of_row_and_bound_is_solved_to_twelve_digits(kind, m, n):
+    known = planted(kind, m, n)
+    result = gm.solve(known.problem, tol=1e-12)
+    assert_solves(known, result)
+    assert result.fun == pytest.approx(known.fun, rel=1e-11)
+
+
+@pytest.mark.parametrize("method", ["cs-lpe", "karmarkar", "affine"])
+def test_the_papers_methods_get_a_new_factor_each_time(monkeypatch, method):
+    probes = counted(monkeypatch, reuse._Stock, "cluster")
+    problem = gm.Problem(*generators.fully_dense(M, N))
+    assert gm.solve(problem, method, tol=1e-4).success
+    assert not probes
+    assert gm.solve(problem).success
+    assert 1 <= len(probes) <= 4
+
+
+def test_a_product_is_recalled_only_for_the_same_vector(monkeypatch):
+    monkeypatch.setattr(blas_matrix, "BLOCK_ENTRIES", 1)
+    A, x = np.arange(9.0).reshape(3, 3), np.ones(3)
+    matrix, passes = get_backend("numpy").matrix(A), counted(monkeypatch, blas_matrix, "_gemv")
+    matrix.matvec(x)[:] = np.nan
+    np.testing.assert_array_equal(matrix.matvec(x.copy()), A @ x)
+    assert len(passes) == 1
+    np.testing.assert_array_equal(matrix.rmatvec(x), x @ A)
+    x[0] = 2
+    np.testing.assert_array_equal(matrix.matvec(x), A @ x)
+
+
+def test_a_step_and_its_verification_share_four_passes_over_the_data(monkeypatch):
+    monkeypatch.setattr(blas_matrix, "BLOCK_ENTRIES", 1)
+    problem, passes, marks = curved("entropy"), counted(monkeypatch, blas_matrix, "_gemv"), []
+
+    def mark(record):
+        marks.append(sum(np.array_equal(abs(A), abs(problem.A)) for A, _ in passes))
+
+    assert gm.solve(problem, callback=mark).success
+    assert set(np.diff(marks)) == {2}  # A x and |A||x|. Their transposes make the four.
