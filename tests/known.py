@@ -158,7 +158,7 @@ CLOSED_FORMS = (
 
 
 def assert_solves(known, result, tol=1e-7):
-    """The result is optimal, right and feasible, and its own figures are true."""
+    """The result is optimal, right and feasible, and its own metrics are true."""
     problem, x, scale = known.problem, to_numpy(result.x), max(1, abs(known.fun))
     assert result.status == "optimal", result.message
     assert abs(result.fun - known.fun) <= tol * scale

@@ -159,7 +159,7 @@ class _Reduced:
     def _restored(self, now: Iterate) -> Iterate:
         y, z = map(self.original.backend.to_host, (now.point.y, now.point.z))
         whole = self._verified(now.point.x, self.presolved.undo(y, z))
-        return replace(now, point=whole.point, figures=whole.figures)
+        return replace(now, point=whole.point, metrics=whole.metrics)
 
     def _verified(self, x: Array, y: Array) -> Iterate:
         report = Report(x, self.original.backend.asarray(y), 0.0, {})

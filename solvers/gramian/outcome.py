@@ -52,7 +52,7 @@ def conclude(problem: Problem, model: Form, run: Run, limits: Limits, method: st
     if stop is Stop.UNDEFINED_AT_START and not model.f.known_convex:
         raise InputError(
             f"The objective or its gradient is not finite (NaN or infinite) at x = "
-            f"{brief(best.point.x)}, where f = {best.figures.fun}. Set bounds within which it is "
+            f"{brief(best.point.x)}, where f = {best.metrics.fun}. Set bounds within which it is "
             "defined, or pass such a point as start."
         )
     if stop is Stop.CURVES_DOWN:
@@ -72,7 +72,7 @@ def conclude(problem: Problem, model: Form, run: Run, limits: Limits, method: st
         return Outcome(Status.NOT_CONVEX, _not_convex(problem, "crosses its own tangent"), best)
 
     found = Diagnosis()
-    if gave_up or (proved and best.figures.violation > SUSPICIOUS * limits.tol):
+    if gave_up or (proved and best.metrics.violation > SUSPICIOUS * limits.tol):
         found = diagnose(model, last, limits, rays=not proved)
     elif stop is Stop.ITERATION_LIMIT and not proved:
         found = at_hand(model, last)
@@ -83,7 +83,7 @@ def conclude(problem: Problem, model: Form, run: Run, limits: Limits, method: st
     if found.stop in CUT_SHORT:
         return _unfinished(problem, method, run.nit, best, found.stop, limits, found.nit)
 
-    if (proved or gave_up) and hides_descent(problem, best.point.x, best.figures.fun):
+    if (proved or gave_up) and hides_descent(problem, best.point.x, best.metrics.fun):
         return Outcome(Status.NOT_CONVEX, _indefinite(problem), best, None, found.nit)
 
     if (
@@ -120,7 +120,7 @@ def _unfinished(
     inner_nit: int,
 ) -> Outcome:
     reached = (
-        f"The best point has gap {best.figures.gap:.1e} and residual {best.figures.residual:.1e}"
+        f"The best point has gap {best.metrics.gap:.1e} and residual {best.metrics.residual:.1e}"
     )
     remedy, gave_up = _remedy(problem, method), limits.max_iter is None
     otherwise = f", or {remedy}" if gave_up and isinstance(problem.objective, UserObjective) else ""

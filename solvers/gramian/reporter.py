@@ -45,7 +45,7 @@ class Reporter:
         self._history: list[Record] = []
 
     def record(self, nit: int, now: Iterate) -> Record:
-        fun, bound, gap, residual = now.figures[:4]
+        fun, bound, gap, residual = now.metrics[:4]
         seconds = time.perf_counter() - self._began
         extra = now.extra
         if self._problem.maximize:
@@ -70,7 +70,7 @@ class Reporter:
         else:
             point = outcome.iterate.point
             x, y, z = point.x, point.y, point.z
-            fun, bound, gap, residual = outcome.iterate.figures[:4]
+            fun, bound, gap, residual = outcome.iterate.metrics[:4]
         if outcome.status in WITHOUT_A_POINT:
             fun = bound = math.inf if outcome.status is Status.INFEASIBLE else -math.inf
             gap = math.inf

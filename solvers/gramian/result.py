@@ -46,7 +46,7 @@ class Record:
     seconds : float
         Since the call to `solve`.
     extra : dict
-        The method's own figures.
+        The method's own metrics.
     """
 
     iteration: int

@@ -45,7 +45,7 @@ def test_cupy_waits_a_few_times_whatever_the_size(machine, gpu, kind, m, n):
     mean, worst = BUDGETS[kind]
     assert 1 <= waits.mean() <= mean
     assert waits.max() <= worst
-    # One `get` brings all of an iteration's figures. The rest: the start, x, y, z and one probe.
+    # One `get` brings all of an iteration's metrics. The rest: the start, x, y, z and one probe.
     assert machine.reads.count("get") <= (len(waits) + 1) + 5
     assert len(machine.reads) - waits.sum() <= 2 * worst
 

@@ -14,8 +14,8 @@ TOL = 1e-8
 def judged(backend, problem, x, y):
     with backend.active():
         loaded = loading.load(problem, backend)
-        _, figures = verify.measure(loaded, backend.asarray(x), backend.asarray(y), TOL)
-        return verify.Figures(*map(float, figures))
+        _, metrics = verify.measure(loaded, backend.asarray(x), backend.asarray(y), TOL)
+        return verify.Metrics(*map(float, metrics))
 
 
 def certifies(backend, check, problem, vector):
@@ -23,16 +23,16 @@ def certifies(backend, check, problem, vector):
         return check(loading.load(problem, backend), backend.asarray(vector)) is not None
 
 
-def test_the_figures_of_a_point_worked_out_by_hand(backend):
+def test_the_metrics_of_a_point_worked_out_by_hand(backend):
     problem = gm.Problem([1, 2], [[1, 1]], [4], bounds=(0, [3, INF]))
-    figures = judged(backend, problem, [2, 3], [1.5])
-    assert figures[:4] == pytest.approx((8, 1.5 * 4 - 0.5 * 3, 3.5 / 8, 1 / 6))
+    metrics = judged(backend, problem, [2, 3], [1.5])
+    assert metrics[:4] == pytest.approx((8, 1.5 * 4 - 0.5 * 3, 3.5 / 8, 1 / 6))
 
 
 def test_an_exact_answer_has_no_gap(backend):
     known = textbook()
-    figures = judged(backend, known.problem, known.x, -np.array(known.y))
-    assert figures[:4] == (-36, -36, pytest.approx(0, abs=1e-17), 0)  # The rounding of f itself.
+    metrics = judged(backend, known.problem, known.x, -np.array(known.y))
+    assert metrics[:4] == (-36, -36, pytest.approx(0, abs=1e-17), 0)  # The rounding of f itself.
 
 
 IMPOSTORS = {
@@ -95,8 +95,8 @@ def test_the_bound_holds_at_any_point(backend, kind):
 )
 def test_a_conjugate_gives_the_dual_function_wherever_x_is(backend, objective, y, dual_value):
     for x in ([0.01, 0.02], [3, 5]):
-        figures = judged(backend, gm.Problem(objective, [[1, 1]], [1]), x, [y])
-        assert figures.bound == pytest.approx(dual_value)
+        metrics = judged(backend, gm.Problem(objective, [[1, 1]], [1]), x, [y])
+        assert metrics.bound == pytest.approx(dual_value)
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ class Conflicts:
         )
         if search.best is not None:
             return True
-        self.witnesses += [Witness(end.point.x[:n], end.figures.fun) for end in ends(run)]
+        self.witnesses += [Witness(end.point.x[:n], end.metrics.fun) for end in ends(run)]
         return any(is_met(end) or self._offer(HOST.asarray(end.point.y)) for end in ends(run))
 
     def thin(self) -> None:
@@ -137,7 +137,7 @@ class Conflicts:
                 return True
             x = model.box.innermost()
             x[columns] = end.point.x[:-1]
-            self.witnesses.append(Witness(x, end.figures.fun))
+            self.witnesses.append(Witness(x, end.metrics.fun))
         return False
 
     def _offer(self, y: Vector) -> bool:
@@ -150,7 +150,7 @@ class Conflicts:
 
 
 def is_met(now: Iterate) -> bool:
-    return bool(max(now.figures.fun, now.figures.violation) <= MET)
+    return bool(max(now.metrics.fun, now.metrics.violation) <= MET)
 
 
 def _sides(y: Vector) -> tuple[Any, Vector]:

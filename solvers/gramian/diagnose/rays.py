@@ -93,7 +93,7 @@ class Rays:
 
     def _offer(self, run: Run, columns: Any) -> bool:
         for each in ends(run):
-            if not each.figures.fun < 0:
+            if not each.metrics.fun < 0:
                 continue
             d = np.zeros(self.model.A.shape[1])
             d[columns] = HOST.asarray(each.point.x)

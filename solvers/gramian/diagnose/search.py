@@ -61,12 +61,12 @@ class Search:
 
         def observe(nit: int, now: Iterate) -> bool:
             nonlocal least, idle
-            error = now.figures.error
+            error = now.metrics.error
             least, idle = (error, 0) if error < least / 2 else (least, idle + 1)
             self.nit += 1
             return (
                 (enough is not None and enough(now))
-                or error <= SETTLED * min(1.0, abs(now.figures.fun))
+                or error <= SETTLED * min(1.0, abs(now.metrics.fun))
                 or (least <= NEARLY and idle >= PATIENCE)
             )
 

@@ -151,7 +151,7 @@ def _stages(
 def verified(model: Form, report: Report, tol: float) -> Iterate:
     """Judge what host code proposes."""
     backend = model.backend
-    # The method's own figures stay outside, so that one compiled program serves every stage.
+    # The method's own metrics stay outside, so that one compiled program serves every stage.
     proposal = Report(report.x, report.y, backend.asarray(0.0), {}, touch=report.touch)
     flags: dict[str, Any] = {name: bool(flag) for name, flag in _flags(report).items()}
     return replace(
@@ -180,8 +180,8 @@ def advance(
 
 def assess(model: Form, report: Report, tol: float) -> Assessment:
     xp, flags = model.backend.xp, _flags(report)
-    point, figures = verify.measure(model, report.x, report.y, tol, report.touch)
-    scalars = [*figures, report.merit, *report.extra.values(), *flags.values()]
+    point, metrics = verify.measure(model, report.x, report.y, tol, report.touch)
+    scalars = [*metrics, report.merit, *report.extra.values(), *flags.values()]
     numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in scalars])
     return Assessment(point, numbers, tuple(report.extra), tuple(flags))
 

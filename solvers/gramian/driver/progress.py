@@ -7,7 +7,7 @@ them to tracers.
 import math
 from typing import Any, NamedTuple
 
-from gramian.verify import Figures
+from gramian.verify import Metrics
 from gramian_backend import Array
 
 # A method has stalled when this share of its default iterations has passed without progress.
@@ -25,14 +25,14 @@ FAR_FROM_OPTIMAL = 1e-2
 POLISHING = 2
 
 
-def rank(xp: Any, figures: Figures) -> tuple[Array, Array, Array]:
+def rank(xp: Any, metrics: Metrics) -> tuple[Array, Array, Array]:
     """Of two iterates that are both proved or both not, the better has the lesser tuple."""
-    nearness = xp.minimum(figures.error, FAR_FROM_OPTIMAL), xp.maximum(figures.residual, DESCENT)
-    return *nearness, figures.fun
+    nearness = xp.minimum(metrics.error, FAR_FROM_OPTIMAL), xp.maximum(metrics.residual, DESCENT)
+    return *nearness, metrics.fun
 
 
-def is_finite(xp: Any, figures: Figures, merit: Array) -> Array:
-    return xp.isfinite(figures.fun) & xp.isfinite(figures.error) & xp.isfinite(merit)
+def is_finite(xp: Any, metrics: Metrics, merit: Array) -> Array:
+    return xp.isfinite(metrics.fun) & xp.isfinite(metrics.error) & xp.isfinite(merit)
 
 
 class Progress(NamedTuple):
@@ -46,15 +46,15 @@ class Progress(NamedTuple):
     """The iterations since the last that lowered one of the first three."""
 
     @classmethod
-    def at_start(cls, xp: Any, figures: Figures, merit: Array) -> "Progress":
-        floor = -DIVERGENCE * xp.maximum(1.0, abs(figures.fun))
-        return cls(figures.error, merit, math.inf, floor, 0)
+    def at_start(cls, xp: Any, metrics: Metrics, merit: Array) -> "Progress":
+        floor = -DIVERGENCE * xp.maximum(1.0, abs(metrics.fun))
+        return cls(metrics.error, merit, math.inf, floor, 0)
 
-    def after(self, xp: Any, figures: Figures, merit: Array) -> "Progress":
-        fun, error = figures.fun, figures.error
+    def after(self, xp: Any, metrics: Metrics, merit: Array) -> "Progress":
+        fun, error = metrics.fun, metrics.error
         nearer, lower = error < PROGRESS * self.error, merit < PROGRESS * self.merit
         # Far from the optimum, Newton's method lowers f steadily while its gradient stays large.
-        descends = (figures.residual < DESCENT) & (fun + DESCENT * abs(fun) < self.fun)
+        descends = (metrics.residual < DESCENT) & (fun + DESCENT * abs(fun) < self.fun)
         return Progress(
             xp.where(nearer, error, self.error),
             xp.where(lower, merit, self.merit),
@@ -63,5 +63,5 @@ class Progress(NamedTuple):
             xp.where(nearer | lower | descends, 0, self.idle + 1),
         )
 
-    def has_ended(self, figures: Figures, patience: float) -> Array:
-        return (self.idle >= patience) | (figures.fun < self.floor)
+    def has_ended(self, metrics: Metrics, patience: float) -> Array:
+        return (self.idle >= patience) | (metrics.fun < self.floor)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gramian.driver.progress import POLISHING, Progress, is_finite, rank
-from gramian.verify import Figures, Point
+from gramian.verify import Metrics, Point
 from gramian_backend import Array, Backend, static, tree
 
 
@@ -41,10 +41,10 @@ class Limits:
 
 @dataclass(frozen=True)
 class Iterate:
-    """A verified point. Its arrays are on the device and its figures on the host."""
+    """A verified point. Its arrays are on the device and its metrics on the host."""
 
     point: Point
-    figures: Figures
+    metrics: Metrics
     merit: float
     extra: dict[str, float]
     curves_down: bool = False
@@ -52,12 +52,12 @@ class Iterate:
     pending: bool = False
 
     def proved(self, tol: float) -> bool:
-        return self.figures.optimal(tol) and not self.pending
+        return self.metrics.optimal(tol) and not self.pending
 
 
 def _better(one: Iterate | None, other: Iterate | None, tol: float) -> Iterate:
     def order(iterate: Iterate) -> tuple[float, ...]:
-        return not iterate.proved(tol), *rank(np, iterate.figures)
+        return not iterate.proved(tol), *rank(np, iterate.metrics)
 
     return min(filter(None, (one, other)), key=order)
 
@@ -76,10 +76,10 @@ class Assessment:
 
     def unpacked(self, numbers: Iterable[Any], as_flag: Callable[[Any], Any]) -> Iterate:
         values = iter(numbers)
-        figures, merit = Figures(*(next(values) for _ in Figures._fields)), next(values)
+        metrics, merit = Metrics(*(next(values) for _ in Metrics._fields)), next(values)
         extra = {name: next(values) for name in self.extra_names}
         flags = {name: as_flag(next(values)) for name in self.flag_names}
-        return Iterate(self.point, figures, merit, extra, **flags)
+        return Iterate(self.point, metrics, merit, extra, **flags)
 
 
 @dataclass
@@ -105,11 +105,11 @@ class Run:
 
     def add(self, now: Iterate, tol: float) -> Stop | None:
         """Take in an iterate, and say whether it ends the run."""
-        finite = is_finite(np, now.figures, now.merit)
+        finite = is_finite(np, now.metrics, now.merit)
         if self.best is None or self._progress is None:
             # The start is never final: a first step is what checks the curvature.
             self.best = self.last = now
-            self._progress = Progress.at_start(np, now.figures, now.merit)
+            self._progress = Progress.at_start(np, now.metrics, now.merit)
             return None if finite else Stop.UNDEFINED_AT_START
         if finite:
             self.last = now
@@ -120,8 +120,8 @@ class Run:
             return Stop.FINISHED
         if now.finished is None and self.best.proved(tol):
             self._proved += 1
-            if self.best.figures.error <= tol or self._proved > self.polishing:
+            if self.best.metrics.error <= tol or self._proved > self.polishing:
                 return Stop.PROVED
-        self._progress = self._progress.after(np, now.figures, now.merit)
-        ended = not finite or self._progress.has_ended(now.figures, self.patience)
+        self._progress = self._progress.after(np, now.metrics, now.merit)
+        ended = not finite or self._progress.has_ended(now.metrics, self.patience)
         return Stop.STALLED if ended else None

@@ -59,14 +59,14 @@ def search(
             lp = select(stage == 0, padded(lp, shape), padded(cube, shape))
 
         def observe(found: Findings, now: Iterate) -> tuple[Findings, Array]:
-            x, y, shortfall = now.point.x[:n], now.point.y[:m], now.figures.fun
+            x, y, shortfall = now.point.x[:n], now.point.y[:m], now.metrics.fun
             meets_rows = (stage == 0) & (shortfall <= tol) & (verify.residual_at(model, x) <= tol)
             found = Findings(
                 found.conflict | verify.proves_conflict(model, y),
                 found.feasible_point | meets_rows,
                 found.ray | is_ray(x),
             )
-            met = meets_rows & (jnp.maximum(shortfall, now.figures.violation) <= MET)
+            met = meets_rows & (jnp.maximum(shortfall, now.metrics.violation) <= MET)
             return found, found.conflict | jnp.where(stage == 0, met, found.ray)
 
         budget = jnp.where(wanted(carry), max_iter, 0)  # In lockstep, the others come along.

@@ -12,7 +12,7 @@ from gramian.jax.control import select
 from gramian.jax.face import closing, in_doubt
 from gramian.methods import PrimalDual
 from gramian.model.form import Form
-from gramian.verify import Figures, Point
+from gramian.verify import Metrics, Point
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
 
@@ -21,7 +21,7 @@ METHOD = PrimalDual()
 
 class Verified(NamedTuple):
     point: Point
-    figures: Figures
+    metrics: Metrics
     closing: Array
     """The bounds on which the step to this point closed in."""
 
@@ -75,23 +75,23 @@ def drive(
         state = jax.lax.cond(at_start, lambda: first, lambda: METHOD.step(work, running.state))
         assessment = assess(model, METHOD.report(work, state), tol)
         now = assessment.unpacked(assessment.numbers, lambda flag: flag != 0)
-        finite = is_finite(jnp, now.figures, now.merit)
-        latest = Verified(now.point, now.figures, closing(running.state.point, state.point))
-        improves = finite & ~_beats(course.best.figures, now.figures, tol)
+        finite = is_finite(jnp, now.metrics, now.merit)
+        latest = Verified(now.point, now.metrics, closing(running.state.point, state.point))
+        improves = finite & ~_beats(course.best.metrics, now.metrics, tol)
         best = select(at_start | improves, latest, course.best)
 
         # The start is never final: a first step is what checks the curvature.
-        proved = best.figures.optimal(tol) & ~at_start
+        proved = best.metrics.optimal(tol) & ~at_start
         proofs = running.proofs + proved
         # Derivatives need the active bounds, which a further step makes plain.
-        settled = (best.figures.error <= tol) & ~in_doubt(work, state.point, latest.closing)
+        settled = (best.metrics.error <= tol) & ~in_doubt(work, state.point, latest.closing)
         polished = proved & (settled | (proofs > POLISHING))
         progress = select(
             at_start,
-            Progress.at_start(jnp, now.figures, now.merit),
-            running.progress.after(jnp, now.figures, now.merit),
+            Progress.at_start(jnp, now.metrics, now.merit),
+            running.progress.after(jnp, now.metrics, now.merit),
         )
-        stalled = ~finite | progress.has_ended(now.figures, PATIENCE * METHOD.max_iter)
+        stalled = ~finite | progress.has_ended(now.metrics, PATIENCE * METHOD.max_iter)
         notes, enough = observe(course.notes, now)
         ended = polished | stalled | now.curves_down | enough
         course = Course(
@@ -102,7 +102,7 @@ def drive(
         return _Running(course, select(ended, first, state), progress, proofs)
 
     no, origin = jnp.array(False), Point(jnp.zeros(n), jnp.zeros(m), jnp.zeros(n))
-    unknown = Figures(*jnp.full(len(Figures._fields), jnp.inf))
+    unknown = Metrics(*jnp.full(len(Metrics._fields), jnp.inf))
     blank = Course(
         Verified(origin, unknown, work.bounds.present < 0), jnp.int32(-1), no, no, no, notes
     )
@@ -110,7 +110,7 @@ def drive(
     return jax.lax.while_loop(unfinished, turn, running).course
 
 
-def _beats(one: Figures, other: Figures, tol: Array | float) -> Array:
+def _beats(one: Metrics, other: Metrics, tol: Array | float) -> Array:
     """Python's `<` on the tuples by which the host's driver ranks its iterates."""
     ours, theirs = ((~each.optimal(tol), *rank(jnp, each)) for each in (one, other))
     less = jnp.array(False)

@@ -28,8 +28,8 @@ def conclude(model: Form, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
         valid &= course.defined
 
     not_convex = course.curves_down | (valid & _fails_convexity_test(model, best))
-    proved = best.figures.optimal(tol) & (course.nit > 0)
-    in_doubt = valid & ~not_convex & (~proved | (best.figures.violation > SUSPICIOUS * tol))
+    proved = best.metrics.optimal(tol) & (course.nit > 0)
+    in_doubt = valid & ~not_convex & (~proved | (best.metrics.violation > SUSPICIOUS * tol))
     found = certificates.search(model, best.point.x, tol, max_iter, conflict=in_doubt, ray=~proved)
     unbounded = ~proved & found.feasible_point & found.ray
 
@@ -43,7 +43,7 @@ def conclude(model: Form, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
     }
     status = jnp.select(list(verdicts.values()), list(map(int, verdicts)), Status.ITERATION_LIMIT)
     fun = jnp.select(
-        [~valid, found.conflict, unbounded], [jnp.nan, jnp.inf, -jnp.inf], best.figures.fun
+        [~valid, found.conflict, unbounded], [jnp.nan, jnp.inf, -jnp.inf], best.metrics.fun
     )
     # Zeros, unlike NaN, can be masked out of a loss without spoiling its gradient.
     point = best.point.x, best.point.y, best.point.z
@@ -73,7 +73,7 @@ def _is_indefinite(model: Form, f: QuadraticTerm, best: Verified) -> Array:
 
     def beyond_rounding() -> Array:
         largest = convexity.spectral_radius(backend, P, own.shape[0])
-        allowance = negligible_curvature(model.box, best.point.x, best.figures.fun)
+        allowance = negligible_curvature(model.box, best.point.x, best.metrics.fun)
         shift = convexity.rounding_shift(backend, P, own, largest, allowance)
         return lacks(jnp.minimum(shift, convexity.ROUNDING * largest + HAIR))
 

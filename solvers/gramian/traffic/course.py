@@ -66,6 +66,6 @@ class Course:
 
     def _record(self, now: Loading, extra: dict[str, float]) -> Record:
         seconds = time.perf_counter() - self.began
-        figures = now.fun, now.fun - now.excess, now.gap, now.residual
-        self.history.append(Record(len(self.history) + 1, *figures, seconds, extra))
+        metrics = now.fun, now.fun - now.excess, now.gap, now.residual
+        self.history.append(Record(len(self.history) + 1, *metrics, seconds, extra))
         return self.history[-1]

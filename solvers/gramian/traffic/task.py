@@ -1,6 +1,6 @@
 """What is to be assigned, and how good any link flows are at it.
 
-Only these figures can earn the status `optimal`. They come from the link flows and the user's own
+Only these metrics can earn the status `optimal`. They come from the link flows and the user's own
 network, and owe nothing to a method's routes or to its own idea of convergence.
 """
 
@@ -86,7 +86,7 @@ class Task:
         return trees
 
     def judge(self, flow: Vector) -> tuple[Loading, Trees]:
-        """The figures of these flows, and the cheapest routes that they rest on."""
+        """The metrics of these flows, and the cheapest routes that they rest on."""
         price = self._checked_price(flow)
         trees = self.graph.trees(price)
         spent = float(np.sum(flow * price))

@@ -1,8 +1,8 @@
 """Presolve, on the host: what the rows and costs settle before any iteration.
 
 It changes bounds and nothing else. A settled column gets low = high and a needless row gets no
-bounds, and scaling then removes both. So shapes and names stay, x needs no undo, and y needs one
-rule: a multiplier on a bound that some row implied is handed back to that row.
+bounds, and scaling then removes both. So shapes and names stay, x needs no postsolve, and the dual
+postsolve has one rule: the multiplier of a bound that some row implied moves to that row.
 
 Most of the gain is in dependability. Rows that pin their variables leave no interior, and an
 interior point method answers that with multipliers that grow without end.
@@ -40,7 +40,7 @@ class Implied(NamedTuple):
     signs: Vector
     """That of the row's multiplier: +1 if its lower bound was used, and −1 if its upper."""
 
-    def hand_back(self, y: Vector, z: Vector) -> Vector:
+    def dual_postsolve(self, y: Vector, z: Vector) -> Vector:
         """The least change in y that leaves no zⱼ pointing to one of these bounds."""
         owed = self.signs * z[self.columns] / self.entries
         change = np.zeros((2, y.size))
@@ -57,7 +57,7 @@ class Merged(NamedTuple):
     """The source's entries over the row's."""
     signs: Vector
 
-    def hand_back(self, y: Vector, z: Vector) -> Vector:
+    def dual_postsolve(self, y: Vector, z: Vector) -> Vector:
         owed = np.where(self.signs * y[self.rows] > 0, y[self.rows], 0.0)
         given = _totals(self.sources, owed / self.ratios, y.size)
         return given - _totals(self.rows, owed, y.size)
@@ -82,7 +82,7 @@ class Presolved:
     def undo(self, y: Vector, z: Vector) -> Vector:
         """The multipliers of the original rows, from the y and z of the presolved model."""
         for step in reversed(self.steps):
-            change = step.hand_back(y, z)
+            change = step.dual_postsolve(y, z)
             y, z = y + change, z - self.transpose @ change
         return y
 

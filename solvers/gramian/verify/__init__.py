@@ -14,7 +14,7 @@ from gramian.verify.certificates import (
 )
 from gramian.verify.optimality import (
     ROUNDING,
-    Figures,
+    Metrics,
     Mixture,
     Point,
     largest,
@@ -28,7 +28,7 @@ __all__ = [
     "CANCELLATION",
     "ROUNDING",
     "UNDERCUT",
-    "Figures",
+    "Metrics",
     "Mixture",
     "Point",
     "farkas_certificate",

@@ -28,7 +28,7 @@ INFLATION = 100.0
 JUMP = 1e-2
 
 
-class Figures(NamedTuple):
+class Metrics(NamedTuple):
     """How good a point is. The first four are those of `Result`."""
 
     fun: Array
@@ -65,7 +65,7 @@ class Mixture(NamedTuple):
 
 def measure(
     model: Form, x: Array, y: Array, tol: Array | float, touch: Mixture | None = None
-) -> tuple[Point, Figures]:
+) -> tuple[Point, Metrics]:
     """Judge a proposal, after moving x into its bounds and y to the signs that its rows allow.
 
     For a convex f, f(x) lies above the optimum by no more than the Lagrangian can drop from x:
@@ -113,8 +113,8 @@ def measure(
     if model.f.degree:
         # Where x has drifted far along a flat direction, the value of f itself is mostly rounding.
         excess += VALUE_ROUNDING * xp.sum(terms * abs(x))
-    figures = Figures(fun, fun - excess, abs(excess) / unit, residual, error, violation)
-    return Point(x, y, z if tangent is None else subgradient - prices), figures
+    metrics = Metrics(fun, fun - excess, abs(excess) / unit, residual, error, violation)
+    return Point(x, y, z if tangent is None else subgradient - prices), metrics
 
 
 def residual_at(model: Form, x: Array) -> Array:

@@ -46,7 +46,7 @@ class Anchor:
         floor, margin, reach = backend.compile(_floor)(model)
         margin, reach = float(margin), float(reach)
         if margin > 0 and (found := attempt(inner, lp(floor))):
-            return cls(found.point.x, found.point.y, found.figures.bound, margin, reach)
+            return cls(found.point.x, found.point.y, found.metrics.bound, margin, reach)
         if found := attempt(inner, lp(signs(model.box))):
             return cls(found.point.x, found.point.y, -math.inf, margin, reach)
         raise Halt(Stop.STALLED)

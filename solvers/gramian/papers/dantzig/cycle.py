@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, Self
 from gramian.driver import Halt, Iterate, Start, Stop, Subproblems
 from gramian.ipm.primal_dual import PrimalDual
 from gramian.model.form import Form
-from gramian.verify import Figures, Mixture, largest
+from gramian.verify import Metrics, Mixture, largest
 from gramian_backend import Array
 
 # Subproblems are solved to this share of tol. Their values are reported as bounds, so never
@@ -28,7 +28,7 @@ class Cycle(NamedTuple):
 
     x: Array
     y: Array
-    master: Figures
+    master: Metrics
     """Its `fun` is the paper's Z. Its `bound` is πb, with the share of any other bounds."""
     profit: float
     """The paper's ε: no column of size one has a reduced cost below −ε."""
@@ -63,7 +63,7 @@ def attempt(
 
     def give_up(nit: int, now: Iterate) -> bool:
         nonlocal best, least, idle
-        error = now.figures.error
+        error = now.metrics.error
         idle = 0 if best is None or error < least / 2 else idle + 1
         if error <= least:
             best, least = now, error

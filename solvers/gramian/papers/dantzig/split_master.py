@@ -54,7 +54,7 @@ class SplitMaster:
         lp = backend.compile(_master_lp)(self.model, self.shares)
         restart, solution = self.restart.solve(inner, lp, self.variables)
         x, y, profit, shares, variables = backend.compile(_priced)(lp, solution.point)
-        cycle = Cycle(x, y, solution.figures, float(profit))
+        cycle = Cycle(x, y, solution.metrics, float(profit))
         if cycle.profit > self.profit and shares.shape[0] < MOST_SLOTS:
             return type(self)(self.model, backend.xp.concat([shares, shares])), cycle
         return type(self)(self.model, shares, variables, restart, cycle.profit), cycle

@@ -58,5 +58,5 @@ class WholeMaster:
             # By convexity, x costs less than the columns that it is made of.
             columns = columns.extended(normalised(model, x))
         pricing, (columns, profit, touch) = self.pricing.price(inner, columns, prices, x)
-        cycle = Cycle(x, y, solution.figures, profit, touch)
+        cycle = Cycle(x, y, solution.metrics, profit, touch)
         return replace(self, columns=columns, pricing=pricing, restart=restart), cycle

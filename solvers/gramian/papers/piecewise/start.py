@@ -47,11 +47,11 @@ def _meeting_the_rows(model: Form, inner: Subproblems, start: Start | None) -> t
     if float(residual) <= wanted_residual(inner):
         return hint, start is not None
     found = _first_feasible(projection(model, hint), inner, PROJECTION_ITERATIONS)
-    if not found.figures.residual <= wanted_residual(inner):
+    if not found.metrics.residual <= wanted_residual(inner):
         # With no objective the point may be large, but it is found on the hardest of models.
         nothing = LinearTerm(0 * hint, backend.asarray(0.0), backend)
         found = _first_feasible(replace(model, f=nothing), inner, math.inf)
-    if not found.figures.residual <= inner.limits.tol:
+    if not found.metrics.residual <= inner.limits.tol:
         raise Halt(Stop.STALLED)
     return found.point.x, False
 
@@ -68,7 +68,7 @@ def _first_feasible(model: Form, inner: Subproblems, most: float) -> Iterate:
     wanted = wanted_residual(inner)
 
     def enough(nit: int, now: Iterate) -> bool:
-        return now.figures.residual <= wanted or nit >= most
+        return now.metrics.residual <= wanted or nit >= most
 
     run = inner.solve(PrimalDual(), model, wanted, None, enough)
     found = run.last if run.stop is Stop.CALLBACK else run.best

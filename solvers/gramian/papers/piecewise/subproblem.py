@@ -74,9 +74,9 @@ class Subproblem:
         errors: list[float] = []
 
         def stuck(nit: int, now: Iterate) -> bool:
-            errors.append(now.figures.error)
+            errors.append(now.metrics.error)
             idle = nit > PATIENCE and min(errors[-PATIENCE:]) > min(errors[:-PATIENCE]) / 2
-            late = min(errors) < LATE * max(errors) and now.figures.residual <= tol
+            late = min(errors) < LATE * max(errors) and now.metrics.residual <= tol
             return idle and late and isinstance(self.method, PrimalDual)
 
         best = self.inner.solve(
@@ -86,7 +86,7 @@ class Subproblem:
             Start(box.high / 2),
             stuck,
         ).best
-        if best is None or not best.figures.residual <= LENIENCY * tol:
+        if best is None or not best.metrics.residual <= LENIENCY * tol:
             return None
         return backend.compile(_solution)(self.model, grid, best.point, weight, tol)
 
