@@ -121,9 +121,9 @@ def cvxopt_cp(problem: SeparableProblem, *, scipy_blas: bool) -> Solve:
 
         def solve(*sides: Any) -> None:
             bx, by, bz = _view(sides[0]), _view(sides[1]), _view(sides[2]).reshape(-1, n)
-            force = bx + (signs * inverse**2 * bz).sum(axis=0)
-            by[:] = kernels.solve(kernels.times(weights * force, "N") - by)
-            bx[:] = weights * (force - kernels.times(by, "T"))
+            dual_rhs = bx + (signs * inverse**2 * bz).sum(axis=0)
+            by[:] = kernels.solve(kernels.times(weights * dual_rhs, "N") - by)
+            bx[:] = weights * (dual_rhs - kernels.times(by, "T"))
             bz[:] = inverse * (signs * bx - bz)
 
         return solve

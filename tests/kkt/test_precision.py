@@ -35,14 +35,14 @@ def factored(monkeypatch):
     return types
 
 
-def error_and_rung(backend, A, weights, rung=SINGLE):
+def error_and_level(backend, A, weights, level=SINGLE):
     shift, x = np.full(len(A), 1e-30), np.cos(np.arange(len(A)))
     with backend.active():
         kernel, put = Gram.of(backend, backend.matrix(A)), backend.asarray
-        factor, rung = kernel.factor(rung, put(weights), put(shift))
+        factor, level = kernel.factor(level, put(weights), put(shift))
         found = backend.to_host(factor.solve(put(A @ (weights * (x @ A)))))
     assert found.dtype == np.float64
-    return abs(found - x).max(), float(rung)
+    return abs(found - x).max(), float(level)
 
 
 def with_thin_columns(order="C"):
@@ -54,29 +54,29 @@ def with_thin_columns(order="C"):
 
 
 @pytest.mark.parametrize("order", "CF")
-def test_each_rung_has_its_own_accuracy(backend, order):
+def test_each_level_has_its_own_accuracy(backend, order):
     A, weights = with_thin_columns(order), np.linspace(1, 2, 60)
-    error, rung = error_and_rung(backend, A, weights)
-    assert rung == SINGLE
+    error, level = error_and_level(backend, A, weights)
+    assert level == SINGLE
     assert 1e-10 < error < 1e-5
-    error, rung = error_and_rung(backend, A, weights, SCREENED)
-    assert rung > SINGLE
+    error, level = error_and_level(backend, A, weights, SCREENED)
+    assert level > SINGLE
     assert error < 1e-13
 
 
 def test_float32_is_given_up_on_rows_that_are_nearly_dependent(backend):
     A = np.random.default_rng(0).normal(size=(12, 60))
     A[0] = A[1] + 1e-5 * A[0]
-    error, rung = error_and_rung(backend, A, np.ones(60))
-    assert rung > SINGLE
+    error, level = error_and_level(backend, A, np.ones(60))
+    assert level > SINGLE
     assert error < 1e-4
 
 
 def test_light_columns_come_back_where_a_row_has_no_others():
     A, weights = np.random.default_rng(0).normal(size=(12, 60)), np.repeat([1, 1e-9], 30)
     A[0, :30] = 0
-    error, rung = error_and_rung(get_backend("numpy"), A, weights)
-    assert rung == EXACT
+    error, level = error_and_level(get_backend("numpy"), A, weights)
+    assert level == EXACT
     assert error < 1e-5
 
 

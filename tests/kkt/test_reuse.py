@@ -44,10 +44,10 @@ class Drifting:
         self.kernel = Gram.of(backend, backend.matrix(self.A))
         self.factor(SINGLE, np.ones(N))
 
-    def factor(self, rung, weights):
+    def factor(self, level, weights):
         self.whole, put = self.A * weights @ self.A.T, self.backend.asarray
-        self.inverse, rung = self.kernel.factor(rung, put(weights), put(np.full(M, 1e-30)))
-        return float(rung)
+        self.inverse, level = self.kernel.factor(level, put(weights), put(np.full(M, 1e-30)))
+        return float(level)
 
     def error(self):
         """That of a solve, in the matrix's own norm."""
@@ -57,12 +57,12 @@ class Drifting:
         return np.sqrt(miss @ self.whole @ miss / (exact @ rhs))
 
 
-@pytest.mark.parametrize("level", [1e-6, 1, 1e6])
-def test_weights_that_drift_need_no_new_factor(backend, level):
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+def test_weights_that_drift_need_no_new_factor(backend, scale):
     with backend.active():
         case = Drifting(backend)
-        rung, error = case.factor(KEPT, level * np.geomspace(1, 10, N)), case.error()
-    assert rung == (SINGLE if backend.compiles else KEPT)
+        level, error = case.factor(KEPT, scale * np.geomspace(1, 10, N)), case.error()
+    assert level == (SINGLE if backend.compiles else KEPT)
     assert error < reuse.ACCURACY
 
 
@@ -130,7 +130,7 @@ def test_every_kind_of_row_and_bound_is_solved_to_twelve_digits(kind, m, n):
 
 @pytest.mark.parametrize("method", ["cs-lpe", "karmarkar", "affine"])
 def test_the_papers_methods_get_a_new_factor_each_time(monkeypatch, method):
-    probes = counted(monkeypatch, reuse._Stock, "cluster")
+    probes = counted(monkeypatch, reuse._Preconditioner, "cluster")
     problem = gm.Problem(*generators.fully_dense(M, N))
     assert gm.solve(problem, method, tol=1e-4).success
     assert not probes

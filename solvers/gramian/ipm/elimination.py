@@ -1,6 +1,6 @@
 """The equations that every inner method solves, regularised and factored on the Gram kernel:
 
-    (H + diag(stiffness)) dv − Cᵀ dy = force,      C dv = −imbalance
+    (H + diag(barrier_diagonal)) dv − Cᵀ dy = dual_rhs,      C dv = −primal_residual
 
 Free variables and dependent rows make them singular, so each variable and row gets a proximal term.
 Its size follows that entry's own primal and dual magnitudes, which makes the error that it causes
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from gramian.ipm.work import Sizes, Work
 from gramian.kkt import Refined, factor_from
-from gramian.kkt.precision import EXACT, KEPT, SINGLE, Rung
+from gramian.kkt.precision import EXACT, KEPT, SINGLE, Level
 from gramian.kkt.refinement import BRIEF, Effort, Refinement
 from gramian.model.hessians import Diagonal, Hessian
 from gramian.verify import largest
@@ -38,7 +38,7 @@ LEAST_BALANCE, MOST_BALANCE = 1e-5, 1e3
 class Tuning(NamedTuple):
     """What one factorisation has taught about the next."""
 
-    rung: Array
+    level: Array
     """Where on the ladder of precision to begin."""
     balance: Array
     """Multiplies the variables' proximal terms, and divides those of the rows."""
@@ -46,12 +46,12 @@ class Tuning(NamedTuple):
     @classmethod
     def first(cls, work: Work) -> "Tuning":
         one = work.backend.xp.ones_like(work.scaling.weight)
-        return cls(work.first_rung * one, one)
+        return cls(work.first_level * one, one)
 
-    def reusing(self, backend: Backend, used: Rung) -> "Tuning":
+    def reusing(self, backend: Backend, used: Level) -> "Tuning":
         """Let the next iteration keep the factor just `used`, if it was new and gave no trouble."""
-        untroubled = (used == SINGLE) & (self.rung == SINGLE)
-        return self._replace(rung=backend.xp.where(untroubled, KEPT, self.rung))
+        untroubled = (used == SINGLE) & (self.level == SINGLE)
+        return self._replace(level=backend.xp.where(untroubled, KEPT, self.level))
 
 
 class Move(NamedTuple):
@@ -66,9 +66,9 @@ class Elimination:
 
     work: Work
     sizes: Sizes
-    stiffness: Array
-    compliance: Array
-    """How far each s gives way to a unit of force: zero on an equality row."""
+    barrier_diagonal: Array
+    inverse_diagonal: Array
+    """Its inverse on s: zero on an equality row."""
     system: Refined
     tuning: Tuning
 
@@ -76,7 +76,7 @@ class Elimination:
     def of(
         cls,
         work: Work,
-        stiffness: Array,
+        barrier_diagonal: Array,
         sizes: Sizes,
         tuning: Tuning,
         H: Hessian | None = None,
@@ -85,25 +85,25 @@ class Elimination:
         H = Diagonal(xp.zeros_like(model.box.low)) if H is None else H
         rho = PRIMAL_PROXIMITY * tuning.balance * sizes.dual / sizes.primal
         delta = DUAL_PROXIMITY / tuning.balance * (sizes.primal / sizes.dual)[n:]
-        stiffness = stiffness + LEFT_IN * rho
-        compliance = xp.where(model.rows.fixed, 0.0, 1 / stiffness[n:])
-        factor, rung = factor_from(
-            work.system, tuning.rung, H, (stiffness + rho)[:n], compliance + delta
+        barrier_diagonal = barrier_diagonal + LEFT_IN * rho
+        inverse_diagonal = xp.where(model.rows.fixed, 0.0, 1 / barrier_diagonal[n:])
+        factor, level = factor_from(
+            work.system, tuning.level, H, (barrier_diagonal + rho)[:n], inverse_diagonal + delta
         )
-        diagonal = xp.concat([stiffness[:n], compliance + LEFT_IN * delta])
+        diagonal = xp.concat([barrier_diagonal[:n], inverse_diagonal + LEFT_IN * delta])
         system = Refined(work.backend, model.A, H, diagonal, factor)
-        tuning = Tuning(rung + 0 * tuning.rung, tuning.balance)
-        return cls(work, sizes, stiffness, compliance, system, tuning)
+        tuning = Tuning(level + 0 * tuning.level, tuning.balance)
+        return cls(work, sizes, barrier_diagonal, inverse_diagonal, system, tuning)
 
-    def rough(self, force: Array, imbalance: Array) -> Move:
+    def rough(self, dual_rhs: Array, primal_residual: Array) -> Move:
         """The factor's own solution."""
-        solution = self.system.rough(self._right_hand_side(force, imbalance))
-        return self._move(force, solution, self.tuning)
+        solution = self.system.rough(self._right_hand_side(dual_rhs, primal_residual))
+        return self._move(dual_rhs, solution, self.tuning)
 
     def refined(
         self,
-        force: Array,
-        imbalance: Array,
+        dual_rhs: Array,
+        primal_residual: Array,
         rough: Array,
         dual_residual: Array,
         mu: Array | float = 0.0,
@@ -112,42 +112,48 @@ class Elimination:
         """The rough dx and dy, made as accurate as the two residuals and μ call for."""
         backend, xp, n = self.work.backend, self.work.backend.xp, self.work.n
         gap = mu / xp.mean(self.sizes.primal * self.sizes.dual)
-        least = ATTAINABLE + xp.where(self.tuning.rung < EXACT, LAXITY * gap, 0.0)
+        least = ATTAINABLE + xp.where(self.tuning.level < EXACT, LAXITY * gap, 0.0)
 
         def tolerance(residual: Array, sizes: Array) -> Array:
             return (FORCING * largest(backend, abs(residual) / sizes) + least) * sizes
 
         tolerances = [
             tolerance(dual_residual, self.sizes.dual)[:n],
-            tolerance(imbalance, self.sizes.primal[n:]),
+            tolerance(primal_residual, self.sizes.primal[n:]),
         ]
-        rhs = self._right_hand_side(force, imbalance)
+        rhs = self._right_hand_side(dual_rhs, primal_residual)
         found = self.system.refine(rhs, rough, xp.concat(tolerances), effort)
-        return self._move(force, found.solution, self._retuned(found, effort))
+        return self._move(dual_rhs, found.solution, self._retuned(found, effort))
 
     def _retuned(self, found: Refinement, effort: Effort) -> Tuning:
         """A proximal term spoils the equations on its own side, and rounding those on the other."""
         backend, xp, n = self.work.backend, self.work.backend.xp, self.work.n
         columns, rows = (largest(backend, each) for each in (found.misses[:n], found.misses[n:]))
-        (rung, balance), missed = self.tuning, (columns > 1) | (rows > 1)
+        (level, balance), missed = self.tuning, (columns > 1) | (rows > 1)
         lean = xp.minimum(
             xp.maximum(xp.sqrt((1 + rows) / (1 + columns)), 1 / REBALANCING), REBALANCING
         )
         leaning = xp.minimum(xp.maximum(lean * balance, LEAST_BALANCE), MOST_BALANCE)
         return Tuning(
-            xp.where((rung < EXACT) & (missed | (found.count >= effort.laborious)), rung + 1, rung),
-            xp.where((rung == EXACT) & missed, leaning, balance),
+            xp.where(
+                (level < EXACT) & (missed | (found.count >= effort.laborious)), level + 1, level
+            ),
+            xp.where((level == EXACT) & missed, leaning, balance),
         )
 
-    def solve(self, force: Array, imbalance: Array) -> Move:
-        rough = self.system.rough(self._right_hand_side(force, imbalance))
-        return self.refined(force, imbalance, rough, self.work.backend.xp.zeros_like(force))
+    def solve(self, dual_rhs: Array, primal_residual: Array) -> Move:
+        rough = self.system.rough(self._right_hand_side(dual_rhs, primal_residual))
+        return self.refined(
+            dual_rhs, primal_residual, rough, self.work.backend.xp.zeros_like(dual_rhs)
+        )
 
-    def _right_hand_side(self, force: Array, imbalance: Array) -> Array:
+    def _right_hand_side(self, dual_rhs: Array, primal_residual: Array) -> Array:
         n = self.work.n
-        return self.work.backend.xp.concat([force[:n], self.compliance * force[n:] - imbalance])
+        return self.work.backend.xp.concat(
+            [dual_rhs[:n], self.inverse_diagonal * dual_rhs[n:] - primal_residual]
+        )
 
-    def _move(self, force: Array, solution: Array, tuning: Tuning) -> Move:
+    def _move(self, dual_rhs: Array, solution: Array, tuning: Tuning) -> Move:
         n = self.work.n
-        ds = self.compliance * (force[n:] - solution[n:])
+        ds = self.inverse_diagonal * (dual_rhs[n:] - solution[n:])
         return Move(self.work.backend.xp.concat([solution[:n], ds]), solution[n:], tuning)

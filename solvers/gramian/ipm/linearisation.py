@@ -29,8 +29,8 @@ class Linearisation:
         H: Hessian | None = None,
         damping: Array | float = 0.0,
     ) -> "Linearisation":
-        stiffness = work.backend.xp.sum(point.z / point.w, axis=0) + damping
-        return cls(point, residuals, Elimination.of(work, stiffness, sizes, tuning, H))
+        barrier_diagonal = work.backend.xp.sum(point.z / point.w, axis=0) + damping
+        return cls(point, residuals, Elimination.of(work, barrier_diagonal, sizes, tuning, H))
 
     @property
     def bounds(self) -> Bounds:
@@ -43,7 +43,7 @@ class Linearisation:
     def direction(self, change: Array) -> Variables:
         """The factor's own step, which removes the residuals and changes each w·z by `change`."""
         return self._recovered(
-            change, self.equations.rough(self._force(change), self.residuals.primal)
+            change, self.equations.rough(self._dual_rhs(change), self.residuals.primal)
         )
 
     def refined(
@@ -53,7 +53,7 @@ class Linearisation:
         work, (dual, primal, _) = self.equations.work, self.residuals
         solution = work.backend.xp.concat([rough.v[: work.n], rough.y])
         mu = self.bounds.mean(self.point.products)
-        move = self.equations.refined(self._force(change), primal, solution, dual, mu, effort)
+        move = self.equations.refined(self._dual_rhs(change), primal, solution, dual, mu, effort)
         return self._recovered(change, move), move.tuning
 
     def bend(self, direction: Variables) -> Array:
@@ -61,11 +61,13 @@ class Linearisation:
         return self.equations.system.H.matvec(direction.v[: self.equations.work.n])
 
     def curvature(self, direction: Variables) -> Array:
-        """dvᵀ(H + stiffness)dv: the rate at which the barrier problem falls along a Newton step."""
+        """dvᵀ(H + barrier_diagonal)dv: how fast the barrier problem falls along a Newton step."""
         xp, dx = self.bounds.backend.xp, direction.v[: self.equations.work.n]
-        return xp.sum(dx * self.bend(direction)) + xp.sum(self.equations.stiffness * direction.v**2)
+        return xp.sum(dx * self.bend(direction)) + xp.sum(
+            self.equations.barrier_diagonal * direction.v**2
+        )
 
-    def _force(self, change: Array) -> Array:
+    def _dual_rhs(self, change: Array) -> Array:
         (_, _, w, z), (dual, _, slack) = self.point, self.residuals
         return net((self.bounds.present * change - z * slack) / w) - dual
 

@@ -102,7 +102,7 @@ class PrimalDual:
             at = at._replace(gradient=norm.gradient(ball))
         residuals = barrier.residuals(work.scaling, work.bounds, point, at.gradient)
         steering, tuning = Steering.at_start(work.bounds, point), Tuning.first(work)
-        tuning = tuning.reusing(work.backend, tuning.rung)  # The start has left a factor.
+        tuning = tuning.reusing(work.backend, tuning.level)  # The start has left a factor.
         return State(point, at, residuals, (zero, zero), zero, zero > 0, steering, tuning, ball)
 
     def step(self, work: Work, state: State) -> State:
@@ -128,7 +128,7 @@ class PrimalDual:
             plan = _downhill(newton, plan, target)
         direction, tuning = newton.refined(plan.change, plan.direction)
         if not linear:  # Once an LP has outgrown one factor, its weights change too fast for any.
-            tuning = tuning.reusing(work.backend, newton.equations.tuning.rung)
+            tuning = tuning.reusing(work.backend, newton.equations.tuning.level)
 
         primal, dual = _step_lengths(newton, direction, f.degree)
         if f.degree is None:
@@ -231,6 +231,6 @@ def _next_damping(newton: Linearisation, damping: Array, kept: Array, curvature:
 
 
 def _curves_down(equations: Elimination) -> Array:
-    sizes = equations.stiffness + equations.sizes.dual / equations.sizes.primal
+    sizes = equations.barrier_diagonal + equations.sizes.dual / equations.sizes.primal
     noise = CURVATURE_NOISE * sizes[: equations.work.n] + LEAST_CURVATURE
     return convexity.curves_down(equations.work.backend, equations.system.H, noise)

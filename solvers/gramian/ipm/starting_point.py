@@ -56,12 +56,12 @@ def _cold(work: Work, hint: Array) -> Variables:
     """From the v nearest to the hint that meets the rows, and the y that fits its gradient best."""
     model, bounds, xp, n = work.model, work.bounds, work.model.backend.xp, hint.shape[0]
     Ax = model.A.matvec(hint)
-    s, compliance = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
+    s, inverse_diagonal = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
     H, ones = model.f.hessian(hint), xp.ones_like(hint)
-    factor, _ = factor_from(work.system, work.first_rung, H, ones, compliance + RIDGE)
+    factor, _ = factor_from(work.system, work.first_level, H, ones, inverse_diagonal + RIDGE)
 
     dx, dy = factor.solve(xp.zeros_like(hint), s - Ax)
-    x, s = hint + dx, s - compliance * dy
+    x, s = hint + dx, s - inverse_diagonal * dy
     v = xp.concat([x, s])
     violations = xp.maximum(-bounds.distances(v), 0.0)
     margin = 1 + xp.maximum(OVERSHOOT * xp.max(violations), SHARE * xp.mean(abs(v)))

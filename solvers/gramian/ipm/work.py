@@ -56,10 +56,10 @@ class Work:
         return self.model.A.shape[1]
 
     @property
-    def first_rung(self) -> float:
+    def first_level(self) -> float:
         return SINGLE if self.model.mixed_precision else SCREENED
 
-    def imbalance(self, v: Array) -> Array:
+    def primal_residual(self, v: Array) -> Array:
         """C v."""
         return self.model.A.matvec(v[: self.n]) - v[self.n :]
 

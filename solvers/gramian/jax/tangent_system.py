@@ -1,6 +1,6 @@
 """The linear system behind a derivative, on the free columns and the active rows:
 
-    H dx − Aᵀ dy = force,      A dx = shift
+    H dx − Aᵀ dy = dual_rhs,      A dx = shift
 
 It is solved in the method's units, by the method's own Newton system and refinement. As in
 `prepare.scaling`, a scale of zero removes a column or a row without changing any shape.
@@ -34,9 +34,9 @@ class _Product(NamedTuple):
 
 
 def solve(
-    model: Form, x: Array, bend: Callable[[Array], Array], face: Face, force: Array, shift: Array
+    model: Form, x: Array, bend: Callable[[Array], Array], face: Face, dual_rhs: Array, shift: Array
 ) -> tuple[Array, Array]:
-    """dx and dy, linear in `force` and `shift`. `bend` is the exact product with H at x."""
+    """dx and dy, linear in `dual_rhs` and `shift`. `bend` is the exact product with H at x."""
     backend, n = model.backend, x.shape[0]
     _, rows, columns, weight = jax.lax.stop_gradient(face)
     # A row whose columns are all held says nothing about the others.
@@ -60,7 +60,7 @@ def solve(
     def refined(_: Any, rhs: Array) -> Array:
         return _refined(system, signs * rhs, jnp.sqrt(sizes))
 
-    rhs = jnp.where(kept, jnp.concat([weight * columns * force, rows * shift]), 0.0)
+    rhs = jnp.where(kept, jnp.concat([weight * columns * dual_rhs, rows * shift]), 0.0)
     found = jax.lax.custom_linear_solve(
         lambda both: signs * system.apply(both), signs * rhs, refined, symmetric=True
     )

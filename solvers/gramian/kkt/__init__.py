@@ -8,7 +8,7 @@ from gramian.kkt.dense import ColumnGram, RowGram
 from gramian.kkt.empty_rows import WithoutEmptyRows
 from gramian.kkt.grouped import SparseGrouped
 from gramian.kkt.low_rank import Woodbury
-from gramian.kkt.precision import Economical, Rung, factor_from
+from gramian.kkt.precision import Economical, Level, factor_from
 from gramian.kkt.protocol import Factor, NewtonSystem, SelfFactoring
 from gramian.kkt.refinement import Refined
 from gramian.kkt.schur import HessianSchur
@@ -20,9 +20,9 @@ from gramian_backend import Backend, Matrix
 __all__ = [
     "Economical",
     "Factor",
+    "Level",
     "NewtonSystem",
     "Refined",
-    "Rung",
     "SelfFactoring",
     "choose_system",
     "factor_from",

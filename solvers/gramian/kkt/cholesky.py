@@ -5,23 +5,27 @@ from typing import Any
 from gramian_backend import Array, Backend, Cholesky
 
 # Each diagonal entry grows by this share of itself: just above the rounding in a Gram product.
-FIRST_BOOST = 1e-15
-BOOST_GROWTH = 100
+FIRST_REGULARISATION = 1e-15
+REGULARISATION_GROWTH = 100
 # Even a matrix that curves down gets a factor, so that a method can go on to report it.
-LAST_BOOST = 1e6
+LAST_REGULARISATION = 1e6
 
 
-def boosted_cholesky(backend: Backend, matrix: Array, shift: Array, out: Array | None) -> Cholesky:
-    """Factor matrix + diag(shift), with the least boost of the diagonal that lets it succeed."""
+def regularised_cholesky(
+    backend: Backend, matrix: Array, shift: Array, out: Array | None
+) -> Cholesky:
+    """Factor matrix + diag(shift), with the least regularisation that lets it succeed."""
     diagonal = abs(backend.xp.linalg.diagonal(matrix)) + shift
     mendable = backend.xp.all(backend.xp.isfinite(diagonal))
 
     def failed(attempt: tuple[Any, Cholesky]) -> Array:
-        boost, factor = attempt
-        return ~factor.ok & mendable & (boost < LAST_BOOST)
+        regularisation, factor = attempt
+        return ~factor.ok & mendable & (regularisation < LAST_REGULARISATION)
 
-    def attempt(boost: Any) -> tuple[Any, Cholesky]:
-        return boost, backend.cholesky(matrix, shift + boost * diagonal, out)
+    def attempt(regularisation: Any) -> tuple[Any, Cholesky]:
+        return regularisation, backend.cholesky(matrix, shift + regularisation * diagonal, out)
 
-    first = attempt(FIRST_BOOST)
-    return backend.while_loop(failed, lambda last: attempt(last[0] * BOOST_GROWTH), first)[1]
+    first = attempt(FIRST_REGULARISATION)
+    return backend.while_loop(failed, lambda last: attempt(last[0] * REGULARISATION_GROWTH), first)[
+        1
+    ]

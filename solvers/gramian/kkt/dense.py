@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gramian.kkt.gram import Gram
-from gramian.kkt.precision import Economical, Rung
+from gramian.kkt.precision import Economical, Level
 from gramian.kkt.protocol import Factor, Inverse
 from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Matrix, tree
@@ -20,11 +20,11 @@ class RowGram(Economical):
     def of(cls, backend: Backend, A: Matrix) -> "RowGram":
         return cls(Gram.of(backend, A))
 
-    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
+    def factor_from(self, level: Level, H: Hessian, p: Array, q: Array) -> tuple[Factor, Level]:
         assert isinstance(H, Diagonal)
         weights = 1 / (abs(H.entries) + p)
-        schur, rung = self.gram.factor(rung, weights, q)
-        return ColumnsEliminated(self.gram.matrix_for(rung), lambda r: weights * r, schur), rung
+        schur, level = self.gram.factor(level, weights, q)
+        return ColumnsEliminated(self.gram.matrix_for(level), lambda r: weights * r, schur), level
 
 
 @tree
@@ -38,13 +38,13 @@ class ColumnGram(Economical):
     def of(cls, backend: Backend, A: Matrix) -> "ColumnGram":
         return cls(Gram.of(backend, A.transposed()))
 
-    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
+    def factor_from(self, level: Level, H: Hessian, p: Array, q: Array) -> tuple[Factor, Level]:
         assert not isinstance(H, LowRank | Grouped)
         if isinstance(H, Diagonal):
-            schur, rung = self.gram.factor(rung, 1 / q, p + abs(H.entries))
+            schur, level = self.gram.factor(level, 1 / q, p + abs(H.entries))
         else:
-            schur, rung = self.gram.factor(rung, 1 / q, p, H)
-        return _RowsEliminated(self.gram.matrix_for(rung), q, schur), rung
+            schur, level = self.gram.factor(level, 1 / q, p, H)
+        return _RowsEliminated(self.gram.matrix_for(level), q, schur), level
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from gramian.kkt.precision import Economical, Rung, factor_from
+from gramian.kkt.precision import Economical, Level, factor_from
 from gramian.kkt.protocol import Factor, NewtonSystem
 from gramian.model.hessians import Hessian
 from gramian_backend import Array
@@ -15,9 +15,9 @@ class WithoutEmptyRows(Economical):
     system: NewtonSystem
     filled: Array
 
-    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
-        factor, rung = factor_from(self.system, rung, H, p, q[self.filled])
-        return _Widened(factor, self.filled, q), rung
+    def factor_from(self, level: Level, H: Hessian, p: Array, q: Array) -> tuple[Factor, Level]:
+        factor, level = factor_from(self.system, level, H, p, q[self.filled])
+        return _Widened(factor, self.filled, q), level
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gramian.kkt.cholesky import boosted_cholesky
+from gramian.kkt.cholesky import regularised_cholesky
 from gramian.kkt.precision import (
     EXACT,
     SCREENED,
     SINGLE,
     WORTH_SAVING,
-    Rung,
+    Level,
     matrix_for,
     tried_out,
     trying,
 )
 from gramian.kkt.protocol import Addend, Inverse
-from gramian.kkt.reuse import Shelf, Unformed
+from gramian.kkt.reuse import PreconditionerCache, Unformed
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
 
 # The columns that are left out weigh this share of the product's least eigenvalue, by estimate.
@@ -84,32 +84,32 @@ class Gram:
     lower: Array | None
     columns: Columns | None
     """None where the factor is always exact: for a small product, or a sparse one."""
-    shelf: Shelf | None
+    cache: PreconditionerCache | None
     backend: Backend = static()
 
     @classmethod
     def of(cls, backend: Backend, A: Matrix) -> "Gram":
         m, n = A.shape
         columns = None if A.is_sparse or m * m * n < WORTH_SAVING else Columns.of(backend, A)
-        shelf = None
+        cache = None
         if columns is not None:
             wide = n if columns.wide is None else columns.wide.shape[0]
-            shelf = Shelf.of(backend, m * m * (wide + m / 3), 2 * m * n)
-        return cls(A, backend.buffer(m), backend.buffer(m), columns, shelf, backend)
+            cache = PreconditionerCache.of(backend, m * m * (wide + m / 3), 2 * m * n)
+        return cls(A, backend.buffer(m), backend.buffer(m), columns, cache, backend)
 
     def factor(
-        self, rung: Rung, weights: Array, shift: Array, addend: Addend | None = None
-    ) -> tuple[Inverse, Rung]:
-        """The cheapest inverse from this rung up that is good enough, and its rung."""
-        anew = partial(self._anew, rung, weights, shift, addend)
-        if self.shelf is None:
+        self, level: Level, weights: Array, shift: Array, addend: Addend | None = None
+    ) -> tuple[Inverse, Level]:
+        """The cheapest inverse from this level up that is good enough, and its level."""
+        anew = partial(self._anew, level, weights, shift, addend)
+        if self.cache is None:
             return anew()
         unformed = Unformed(self.backend, self.A, lambda x: weights * x, weights, shift, addend)
-        return self.shelf.serve(rung, unformed, anew)
+        return self.cache.serve(level, unformed, anew)
 
     def _anew(
-        self, rung: Rung, weights: Array, shift: Array, addend: Addend | None
-    ) -> tuple[Cholesky, Rung]:
+        self, level: Level, weights: Array, shift: Array, addend: Addend | None
+    ) -> tuple[Cholesky, Level]:
         backend, xp, A, columns = self.backend, self.backend.xp, self.A, self.columns
 
         def product(among: Array | None, *, single: bool = False) -> Array:
@@ -135,19 +135,19 @@ class Gram:
             gram = product(among, single=single)
             return tried_out(backend, gram, shift, self.lower, form, single=single)
 
-        def exact() -> tuple[Cholesky, Rung]:
+        def exact() -> tuple[Cholesky, Level]:
             gram = product(None if columns is None else columns.wide)
-            return boosted_cholesky(backend, gram, shift, self.lower), EXACT
+            return regularised_cholesky(backend, gram, shift, self.lower), EXACT
 
-        if columns is None or rung is EXACT:
+        if columns is None or level is EXACT:
             return exact()
         double = exact
         if not backend.compiles:  # A compiled product cannot change its size.
-            double = trying(backend, rung, SCREENED, lambda: cheap(single=False), exact)
-        return trying(backend, rung, SINGLE, lambda: cheap(single=True), double)()
+            double = trying(backend, level, SCREENED, lambda: cheap(single=False), exact)
+        return trying(backend, level, SINGLE, lambda: cheap(single=True), double)()
 
-    def matrix_for(self, rung: Rung) -> Matrix:
-        return matrix_for(self.backend, self.A, rung)
+    def matrix_for(self, level: Level) -> Matrix:
+        return matrix_for(self.backend, self.A, level)
 
     def _weighty(self, weights: Array, shift: Array, share: float) -> Array | None:
         """The columns that matter. Near an optimum they are not many more than the rows.

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from gramian.kkt.dense import ColumnsEliminated
 from gramian.kkt.gram import Gram
-from gramian.kkt.precision import Rung
+from gramian.kkt.precision import Level
 from gramian.kkt.protocol import Factor
 from gramian.kkt.sparse import QuasiDefinite
 from gramian.model.box import HAIR
@@ -62,16 +62,16 @@ class _GroupColumns:
 
 
 def factor_with_groups(
-    gram: Gram, rung: Rung, H: Grouped, p: Array, q: Array
-) -> tuple[Factor, Rung]:
+    gram: Gram, level: Level, H: Grouped, p: Array, q: Array
+) -> tuple[Factor, Level]:
     A, groups, parts = gram.A, H.groups, _Decoupled.of(H, p)
     if groups.count == 1:
         columns = gram.backend.matrix(A.matvec(parts.drift)[:, None])
     else:
         columns = A.transposed().pooled(parts.drift, groups.numbers, groups.count).transposed()
     addend = _GroupColumns(columns, 1 / parts.group_curvature, gram.lower)
-    schur, rung = gram.factor(rung, 1 / parts.curvature, q, addend)
-    return ColumnsEliminated(gram.matrix_for(rung), parts.solve, schur), rung
+    schur, level = gram.factor(level, 1 / parts.curvature, q, addend)
+    return ColumnsEliminated(gram.matrix_for(level), parts.solve, schur), level
 
 
 class SparseGrouped(QuasiDefinite):

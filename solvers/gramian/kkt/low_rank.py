@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gramian.kkt.dense import RowGram
 from gramian.kkt.grouped import SparseGrouped, factor_with_groups
-from gramian.kkt.precision import EXACT, Economical, Rung
+from gramian.kkt.precision import EXACT, Economical, Level
 from gramian.kkt.protocol import Factor, NewtonSystem
 from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank
 from gramian_backend import Array, Backend, Matrix, static, tree
@@ -20,10 +20,10 @@ class Woodbury(Economical):
     diagonal_system: NewtonSystem
     backend: Backend = static()
 
-    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
+    def factor_from(self, level: Level, H: Hessian, p: Array, q: Array) -> tuple[Factor, Level]:
         if isinstance(H, Grouped):
             if isinstance(self.diagonal_system, RowGram):
-                return factor_with_groups(self.diagonal_system.gram, rung, H, p, q)
+                return factor_with_groups(self.diagonal_system.gram, level, H, p, q)
             if isinstance(self.diagonal_system, SparseGrouped):
                 return self.diagonal_system.factor(H, p, q), EXACT
             H = H.low_rank()

@@ -2,7 +2,7 @@
 
 A factor only has to be near enough for refinement, which runs in float64 on the whole system. So
 each cheap one is tried out, and the first that passes is used. Systems get harder as a solve goes
-on, so a method remembers the rung that it has reached and starts there the next time.
+on, so a method remembers the level that it has reached and starts there the next time.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +13,7 @@ from gramian.kkt.protocol import Factor, NewtonSystem
 from gramian.model.hessians import Hessian
 from gramian_backend import Array, Backend, Cholesky, Matrix
 
-Rung: TypeAlias = Any
+Level: TypeAlias = Any
 """One of the next four, as a number or a 0-d array."""
 KEPT = -1.0
 """An earlier float32 factor, put to work by `reuse`. Its solves have only a digit or two."""
@@ -30,44 +30,44 @@ class Economical(ABC):
     """A Newton system that has cheap factors."""
 
     @abstractmethod
-    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
-        """The cheapest factor from this rung up that is good enough, and its rung."""
+    def factor_from(self, level: Level, H: Hessian, p: Array, q: Array) -> tuple[Factor, Level]:
+        """The cheapest factor from this level up that is good enough, and its level."""
 
     def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
         return self.factor_from(EXACT, H, p, q)[0]
 
 
 def factor_from(
-    system: NewtonSystem, rung: Rung, H: Hessian, p: Array, q: Array
-) -> tuple[Factor, Rung]:
+    system: NewtonSystem, level: Level, H: Hessian, p: Array, q: Array
+) -> tuple[Factor, Level]:
     """`Economical.factor_from` for any system."""
     if isinstance(system, Economical):
-        return system.factor_from(rung, H, p, q)
+        return system.factor_from(level, H, p, q)
     return system.factor(H, p, q), EXACT
 
 
-def matrix_for(backend: Backend, A: Matrix, rung: Rung) -> Matrix:
-    """A, as exact as a solve with a factor of that rung has any use for."""
-    return backend.coarse(A) if rung is SINGLE or rung is KEPT else A
+def matrix_for(backend: Backend, A: Matrix, level: Level) -> Matrix:
+    """A, as exact as a solve with a factor of that level has any use for."""
+    return backend.coarse(A) if level is SINGLE or level is KEPT else A
 
 
-Climb: TypeAlias = Callable[[], tuple[Cholesky, Rung]]
+Climb: TypeAlias = Callable[[], tuple[Cholesky, Level]]
 
 
 def trying(
     backend: Backend,
-    reached: Rung,
-    rung: float,
+    reached: Level,
+    level: float,
     cheap: Callable[[], tuple[Cholesky, Array]],
     otherwise: Climb,
 ) -> Climb:
-    """One rung of the ladder. `cheap` gives its factor and whether that passed."""
+    """One level of the ladder. `cheap` gives its factor and whether that passed."""
 
-    def attempt() -> tuple[Cholesky, Rung]:
+    def attempt() -> tuple[Cholesky, Level]:
         factor, passed = cheap()
-        return backend.cond(passed, lambda: (factor, rung), otherwise)
+        return backend.cond(passed, lambda: (factor, level), otherwise)
 
-    return lambda: backend.cond(reached <= rung, attempt, otherwise)
+    return lambda: backend.cond(reached <= level, attempt, otherwise)
 
 
 def tried_out(

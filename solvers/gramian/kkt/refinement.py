@@ -1,6 +1,6 @@
 """Iterative refinement, accelerated by a Krylov recurrence.
 
-A boosted factor is wrong in the few directions where the system is nearly singular. Plain
+A regularised factor is wrong in the few directions where the system is nearly singular. Plain
 refinement crawls along those; minimising the residual over all corrections so far (GCR)
 removes them one by one, and can never make the residual larger.
 """

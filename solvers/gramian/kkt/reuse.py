@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from gramian.kkt.precision import KEPT, SINGLE, Climb, Rung, irregular
+from gramian.kkt.precision import KEPT, SINGLE, Climb, Level, irregular
 from gramian.kkt.protocol import Addend, Inverse
 from gramian_backend import Array, Backend, Cholesky, Matrix
 
@@ -49,7 +49,7 @@ class Unformed:
         return self.A.matvec(noise[:n]) + noise[n:]
 
 
-class _Stock(NamedTuple):
+class _Preconditioner(NamedTuple):
     factor: Cholesky
     probe: Array
     """A sample of the matrix that was factored, in which every eigenvalue counts the same."""
@@ -64,50 +64,52 @@ class _Stock(NamedTuple):
 
 
 @dataclass(eq=False)
-class Shelf:
+class PreconditionerCache:
     """Holds the last factor of a matrix that keeps changing. Like a buffer, it is workspace."""
 
     backend: Backend
     budget: float
     """The number of steps that take as long as a new factor."""
     demand: float = FIRST_DEMAND
-    stock: _Stock | None = None
+    preconditioner: _Preconditioner | None = None
 
     @classmethod
-    def of(cls, backend: Backend, operations: float, entries: int) -> "Shelf | None":
+    def of(cls, backend: Backend, operations: float, entries: int) -> "PreconditionerCache | None":
         """For a factor of so many operations, and a step that reads so many entries."""
         step = entries * backend.balance
         # A compiled step has no workspace that outlives it.
         wanted = operations > LEAST_BUDGET * step and not backend.compiles
         return cls(backend, operations / step) if wanted else None
 
-    def serve(self, rung: Rung, matrix: Unformed, anew: Climb) -> tuple[Inverse, Rung]:
-        """The old factor, if the rung allows it and it is the quicker; else one from `anew`."""
+    def serve(self, level: Level, matrix: Unformed, anew: Climb) -> tuple[Inverse, Level]:
+        """The old factor, if the level allows it and it is the quicker; else one from `anew`."""
 
-        def restock() -> tuple[Cholesky, Rung]:
+        def refactor() -> tuple[Cholesky, Level]:
             factor, reached = anew()
-            self.stock = _Stock(factor, matrix.coarse().sample()) if reached is SINGLE else None
+            self.preconditioner = (
+                _Preconditioner(factor, matrix.coarse().sample()) if reached is SINGLE else None
+            )
             return factor, reached
 
-        if self.stock is None or rung != KEPT:
-            return restock()
-        (factor, probe), coarse = self.stock, matrix.coarse()
-        centre, width = self.stock.cluster(coarse)
+        if self.preconditioner is None or level != KEPT:
+            return refactor()
+        (factor, probe), coarse = self.preconditioner, matrix.coarse()
+        centre, width = self.preconditioner.cluster(coarse)
         if not width <= math.exp(-self.demand / self.budget):
-            return restock()
+            return refactor()
         no_rows = self.backend.matrix(probe[None, :][:0, :])
-        return _Iterating(self, coarse, factor, centre, restock, no_rows, no_rows), KEPT
+        return _Iterating(self, coarse, factor, centre, refactor, no_rows, no_rows), KEPT
 
 
 @dataclass(eq=False)
 class _Iterating:
     """The solves of one iteration are much alike, so each starts from all earlier directions."""
 
-    shelf: Shelf
+    cache: PreconditionerCache
     matrix: Unformed
     earlier: Cholesky
     centre: Array
-    restock: Climb
+    refactor: Climb
     directions: Matrix
     """Its rows are orthonormal in the inner product of the matrix."""
     images: Matrix
@@ -119,17 +121,17 @@ class _Iterating:
             if (solution := self._within_budget(rhs)) is not None:
                 return solution
             # This iteration has cost double, so the next ones need a tighter cluster.
-            self.shelf.demand *= 2
-            self.fresh, _ = self.restock()
+            self.cache.demand *= 2
+            self.fresh, _ = self.refactor()
         return self.fresh.solve(rhs)
 
     def _within_budget(self, rhs: Array) -> Array | None:
-        xp = self.shelf.backend.xp
+        xp = self.cache.backend.xp
         goal = ACCURACY**2 * xp.sum(rhs * self.earlier.solve(rhs))
         residual = rhs - self.images.rmatvec(self.directions.matvec(rhs))
         guess = self.earlier.solve(residual)
         while not xp.sum(residual * guess) <= goal:
-            if self.directions.shape[0] >= self.shelf.budget:
+            if self.directions.shape[0] >= self.cache.budget:
                 return None
             direction, image = self._extend(guess)
             residual = residual - xp.sum(direction * residual) * image
@@ -138,7 +140,7 @@ class _Iterating:
         return self.directions.rmatvec(self.directions.matvec(rhs)) + guess / self.centre
 
     def _extend(self, guess: Array) -> tuple[Array, Array]:
-        backend, xp = self.shelf.backend, self.shelf.backend.xp
+        backend, xp = self.cache.backend, self.cache.backend.xp
         direction = guess - self.directions.rmatvec(self.images.matvec(guess))
         image = self.matrix.matvec(direction)
         length = xp.sqrt(xp.sum(direction * image))

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from gramian import memory
-from gramian.kkt.cholesky import BOOST_GROWTH, FIRST_BOOST, LAST_BOOST
+from gramian.kkt.cholesky import FIRST_REGULARISATION, LAST_REGULARISATION, REGULARISATION_GROWTH
 from gramian.kkt.protocol import Factor
 from gramian.model.hessians import Diagonal, Hessian
 from gramian_backend import Array
@@ -59,14 +59,16 @@ class QuasiDefinite:
     def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
         curvature = p + abs(H.entries if isinstance(H, Diagonal) else self._P_diagonal)
         diagonal = np.concat([-curvature, q])
-        # Boosting a row by its diagonal in the Gram matrix makes every order of pivots stable.
+        # Regularising a row by its diagonal in the Gram matrix makes every order of pivots stable.
         sizes = np.concat([-curvature, self._squares @ (1 / curvature) + q])
-        values, boost = self._upper.data, FIRST_BOOST
+        values, regularisation = self._upper.data, FIRST_REGULARISATION
         while True:
-            values[self._diagonal_slots] = diagonal + boost * sizes
-            if (self._ldl.factor(values) / diagonal > 0).all() or boost >= LAST_BOOST:
+            values[self._diagonal_slots] = diagonal + regularisation * sizes
+            if (
+                self._ldl.factor(values) / diagonal > 0
+            ).all() or regularisation >= LAST_REGULARISATION:
                 return self
-            boost *= BOOST_GROWTH
+            regularisation *= REGULARISATION_GROWTH
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         solution = self._ldl.solve(np.concat([-r, t]))

@@ -101,8 +101,8 @@ class Affine:
         xp, v = work.backend.xp, state.v
         c = work.on_columns(work.model.f.polynomial(work.n)[0])
         D = xp.minimum(xp.min(state.room, axis=0), FAR * (abs(v) + xp.mean(abs(v)) + 1))
-        imbalance = work.imbalance(v)
-        lowering, repairing = _directions(work, state, c, D, imbalance)
+        primal_residual = work.primal_residual(v)
+        lowering, repairing = _directions(work, state, c, D, primal_residual)
         y = state.y + lowering.y
 
         def longest(dx: Array, room: Array) -> Array:
@@ -121,8 +121,8 @@ class Affine:
             lower = xp.minimum(lower, LONGEST_LOWERING)
         else:
             # The artificial column changes the Gram matrix by rank one.
-            price = cost * work.scaling.weight * state.artificial + xp.sum(imbalance * y)
-            ratio = price / (state.gap - xp.sum(imbalance * repairing.y))
+            price = cost * work.scaling.weight * state.artificial + xp.sum(primal_residual * y)
+            ratio = price / (state.gap - xp.sum(primal_residual * repairing.y))
             reach = longest(lowering.v + ratio * repairing.v, state.room)
             lower = alpha / xp.maximum(1 / reach, ratio)
             repair = lower * ratio
@@ -138,10 +138,10 @@ class Affine:
 
 
 def _directions(
-    work: Work, state: State, c: Array, D: Array, imbalance: Array
+    work: Work, state: State, c: Array, D: Array, primal_residual: Array
 ) -> tuple[Move, Move]:
     """The move that lowers the cost, and the shortest one that meets the rows."""
     xp, sizes = work.backend.xp, work.sizes(state.v, state.y, c[: work.n], state.gap)
     equations = Elimination.of(work, state.gap / (D**2 + HAIR**2), sizes, state.tuning)
-    lowering = equations.solve(work.prices(state.y) - c, xp.zeros_like(imbalance))
-    return lowering, equations.solve(xp.zeros_like(c), imbalance)
+    lowering = equations.solve(work.prices(state.y) - c, xp.zeros_like(primal_residual))
+    return lowering, equations.solve(xp.zeros_like(c), primal_residual)

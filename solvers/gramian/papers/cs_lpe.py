@@ -65,7 +65,7 @@ class Proposal(NamedTuple):
 
     v: Array
     y: Array
-    imbalance: Array
+    primal_residual: Array
     mu: Array
     step: Array
     at_rounding: Array
@@ -155,13 +155,13 @@ class CurvedSearch:
             else xp.maximum(xp.where(mu > 0, mu, 1.0), _last_mu(dual))
         )
         v = dual.respond(profit, mu).v
-        proposal = Proposal(v, y, rows.imbalance(v), mu, 0 * mu, mu < 0)
+        proposal = Proposal(v, y, rows.primal_residual(v), mu, 0 * mu, mu < 0)
         return State(Position(y, profit, mu), proposal, Tuning.first(rows))
 
     def step(self, work: DualWork, state: State) -> State:
         rows, dual, xp, at = work.rows, work.dual, work.rows.backend.xp, state.at
         v, weights = dual.respond(at.profit, at.mu)
-        g, sizes = rows.imbalance(v), rows.sizes(v, at.y, dual.costs[: rows.n], at.mu)
+        g, sizes = rows.primal_residual(v), rows.sizes(v, at.y, dual.costs[: rows.n], at.mu)
         off = xp.minimum(_worst(rows, g, sizes), 1.0)
 
         temperature = xp.maximum(at.mu, dual.coldest) / dual.unit
@@ -187,7 +187,7 @@ class CurvedSearch:
         """Propose the point that was reached, and begin the next stage if it meets the rows."""
         rows, dual, xp = work.rows, work.dual, work.rows.backend.xp
         v = dual.respond(at.profit, at.mu).v
-        g, sizes = rows.imbalance(v), rows.sizes(v, at.y, dual.costs[: rows.n], at.mu)
+        g, sizes = rows.primal_residual(v), rows.sizes(v, at.y, dual.costs[: rows.n], at.mu)
         off = _worst(rows, g, sizes)
         # The change of y that keeps x as it is while μ goes to zero.
         cooling = xp.where(at.mu > dual.coldest, at.profit, 0.0)
@@ -225,7 +225,9 @@ class CurvedSearch:
 
     def report(self, work: DualWork, state: State) -> Report:
         scaling, xp, found = work.rows.scaling, work.rows.backend.xp, state.proposal
-        norm = xp.sqrt(xp.sum(xp.where(scaling.rows > 0, found.imbalance / scaling.rows, 0.0) ** 2))
+        norm = xp.sqrt(
+            xp.sum(xp.where(scaling.rows > 0, found.primal_residual / scaling.rows, 0.0) ** 2)
+        )
         last = found.mu <= _last_mu(work.dual)
         extra = {"mu": found.mu / scaling.weight, "step": found.step, "gradient_norm": norm}
         merit = found.mu * xp.where(last, norm / (1 + norm), 1.0)
@@ -233,8 +235,8 @@ class CurvedSearch:
         return Report(*work.rows.undo(found.v, found.y), merit, extra, finished=finished)
 
 
-def _worst(rows: Work, imbalance: Array, sizes: Sizes) -> Array:
-    return largest(rows.backend, abs(imbalance) / sizes.primal[rows.n :])
+def _worst(rows: Work, primal_residual: Array, sizes: Sizes) -> Array:
+    return largest(rows.backend, abs(primal_residual) / sizes.primal[rows.n :])
 
 
 def _last_mu(dual: EntropicDual) -> Array:
@@ -249,7 +251,7 @@ def _cooled(work: DualWork, at: Position, tangent: Array, sizes: Sizes) -> Posit
 
     def strays(mu: Array) -> Array:
         v = dual.respond(at.profit + (1 - mu / at.mu) * shift, mu).v
-        near = _worst(rows, rows.imbalance(v), sizes) <= 1
+        near = _worst(rows, rows.primal_residual(v), sizes) <= 1
         return ~(near & xp.all(abs(v) <= SWELL * sizes.primal))
 
     mu = rows.backend.while_loop(

@@ -18,7 +18,7 @@ from gramian_backend import Array, Backend, Matrix, static, tree
 from gramian_backend.protocol import CholeskyStack
 
 # A Laplacian whose diagonal is this much above its rounding always has a factor.
-BOOST = 1e-13
+REGULARISATION = 1e-13
 
 
 def incidence(graph: Graph, backend: Backend) -> Matrix:
@@ -85,7 +85,7 @@ class Incidences:
         assert isinstance(H, Diagonal)
         backend, xp, size = self.backend, self.backend.xp, self.vertices
         weights = 1 / (H.entries + p)
-        diagonal = (1 + BOOST) * self.absolute().matvec(weights) + q
+        diagonal = (1 + REGULARISATION) * self.absolute().matvec(weights) + q
         on_diagonal = xp.arange(size, dtype=self.tail.dtype, device=backend.device) * (size + 1)
         cells = [on_diagonal, self.tail * size + self.head, self.head * size + self.tail]
         entries = self.folded(xp.concat([diagonal, -weights, -weights]))

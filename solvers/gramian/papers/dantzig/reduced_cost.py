@@ -14,19 +14,19 @@ from gramian.objectives.quadratic import QuadraticTerm
 from gramian_backend import Array, Backend, static, tree
 
 # The spring's pull counts towards the profit, and a column lies about the root of the profit from
-# the centre. So the stiffness is this share of that root, in units of the typical slope of f.
+# the centre. So its weight is this share of that root, in units of the typical slope of f.
 SPRING = 0.1
 
 
 @tree
 class ReducedCost(Term):
-    """(f(u) − pricesᵀu)/unit + stiffness·‖u − centre‖²/2, on the cone."""
+    """(f(u) − pricesᵀu)/unit + proximal_weight·‖u − centre‖²/2, on the cone."""
 
     f: Term
     prices: Array
     centre: Array
     unit: Array
-    stiffness: Array
+    proximal_weight: Array
     cone: Box
     backend: Backend = static()
 
@@ -35,8 +35,8 @@ class ReducedCost(Term):
         xp, cone = model.backend.xp, cone_of(model.box)
         slope = xp.where(cone.fixed, 0.0, model.f.evaluate(generic_point(cone))[1])
         unit = xp.mean(abs(slope)) + xp.mean(abs(prices)) + HAIR
-        stiffness = SPRING * xp.sqrt(xp.minimum(last_profit / unit, 1.0) + EPSILON)
-        return cls(model.f, prices, centre, unit, stiffness, cone, model.backend)
+        proximal_weight = SPRING * xp.sqrt(xp.minimum(last_profit / unit, 1.0) + EPSILON)
+        return cls(model.f, prices, centre, unit, proximal_weight, cone, model.backend)
 
     @property
     def structure(self) -> Structure:
@@ -58,14 +58,14 @@ class ReducedCost(Term):
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         (value, gradient), stretch = self.plain(x), x - self.centre
-        spring = self.stiffness * self.backend.xp.sum(stretch**2) / 2
-        return value + spring, gradient + self.stiffness * stretch
+        spring = self.proximal_weight * self.backend.xp.sum(stretch**2) / 2
+        return value + spring, gradient + self.proximal_weight * stretch
 
     def hessian(self, x: Array) -> Hessian:
         backend, xp, H = self.backend, self.backend.xp, self.f.hessian(x)
         assert not isinstance(H, Diagonal | LowRank | Grouped)
         identity = xp.eye(x.shape[0], dtype=xp.float64, device=backend.device)
-        return backend.matrix(H.dense() / self.unit + self.stiffness * identity)
+        return backend.matrix(H.dense() / self.unit + self.proximal_weight * identity)
 
     def gradient_terms(self, x: Array, gradient: Array) -> Array:
         return abs(gradient) + 2 * abs(self.prices) / self.unit
@@ -84,8 +84,8 @@ class ReducedCost(Term):
         """The same with the highest valid cut for f: a QP in u and its reduced cost."""
         backend, xp = self.backend, self.backend.xp
         zero, one, endless = (backend.asarray([value]) for value in (0.0, 1.0, xp.inf))
-        P = Diagonal(xp.concat([self.stiffness * xp.ones_like(self.centre), zero]))
-        c = xp.concat([-self.stiffness * self.centre, one])
+        P = Diagonal(xp.concat([self.proximal_weight * xp.ones_like(self.centre), zero]))
+        c = xp.concat([-self.proximal_weight * self.centre, one])
         ones = xp.ones_like(cuts[:, :1])
         low, high = xp.concat([self.cone.low, -endless]), xp.concat([self.cone.high, endless])
         return Form(

@@ -8,7 +8,7 @@ on the repeated LP at the cost of the plain one, plus some work on vectors.
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-from gramian.kkt import Economical, Factor, NewtonSystem, Rung, factor_from
+from gramian.kkt import Economical, Factor, Level, NewtonSystem, factor_from
 from gramian.model.box import HAIR
 from gramian.model.hessians import Diagonal, Hessian
 from gramian_backend import Array, Backend, Matrix, static, tree
@@ -58,16 +58,16 @@ class Repeated(Economical):
     def newton_system(self) -> Self:
         return self
 
-    def factor_from(self, rung: Rung, H: Hessian, p: Array, q: Array) -> tuple[Factor, Rung]:
+    def factor_from(self, level: Level, H: Hessian, p: Array, q: Array) -> tuple[Factor, Level]:
         assert isinstance(H, Diagonal)
         xp, weights = self.backend.xp, 1 / self.folded(H.entries + p)
         total = xp.sum(self.columns**2 * weights, axis=0) + HAIR
         # A row whose scale is zero yields so freely that it drops out of A's own system.
         rows = xp.where(self.rows == 0, HAIR**0.25, self.rows)
-        merged, rung = factor_from(
-            self.system, rung, Diagonal(xp.zeros_like(total)), 1 / total, q / rows**2
+        merged, level = factor_from(
+            self.system, level, Diagonal(xp.zeros_like(total)), 1 / total, q / rows**2
         )
-        return _Merged(self, weights, total, rows, merged), rung
+        return _Merged(self, weights, total, rows, merged), level
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,6 @@ def _centred(split: Split) -> tuple[Vector, Vector]:
     An option gets at least the share at which its regret, or its curvature, costs that much.
     """
     mu = split.gap * split.spent / split.shares.size
-    floor = 1 / (split.choices.trips * (split.regrets / mu + np.sqrt(split.stiffness() / mu)))
+    floor = 1 / (split.choices.trips * (split.regrets / mu + np.sqrt(split.curvature() / mu)))
     shares = split.choices.normalised(np.maximum(split.shares, np.minimum(floor, LARGEST_PUSH)))
     return shares, mu / shares

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 from gramian.kkt import Factor, NewtonSystem
-from gramian.kkt.cholesky import boosted_cholesky
+from gramian.kkt.cholesky import regularised_cholesky
 from gramian.model.box import HAIR
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
 
@@ -91,7 +91,7 @@ class LinkGram:
         gram = H.detours.transposed().gram(scale**2 / p, self.product)
         gram -= pooled.transposed().gram(1 / easy.pivots, self.lower)
         # A slope of zero gives a shift so large that the bundle drops out.
-        factor = boosted_cholesky(backend, gram, 1 / (H.slopes + HAIR), self.lower)
+        factor = regularised_cholesky(backend, gram, 1 / (H.slopes + HAIR), self.lower)
         return _Woodbury(easy, H.detours, scale, factor)
 
 

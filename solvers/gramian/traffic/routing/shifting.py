@@ -72,14 +72,14 @@ class Split:
     def with_shares(self, amounts: Vector) -> "Split":
         return Split(self.choices, self.curves, self.choices.normalised(amounts))
 
-    def stiffness(self) -> Vector:
+    def curvature(self) -> Vector:
         """At most how fast each option's regret changes as trips move to or from the cheapest."""
         from_usual: Vector = self.choices.overlaps @ self.slopes
         return from_usual + from_usual[self._cheapest()][self.choices.choice]
 
     def pruned(self) -> "Split":
         """Without the crumbs that an interior point leaves on dear options."""
-        hopeless = self.choices.trips * self.shares * self.stiffness() < HOPELESS * self.regrets
+        hopeless = self.choices.trips * self.shares * self.curvature() < HOPELESS * self.regrets
         shares = np.where(hopeless, 0.0, self.shares)
         shares[self._cheapest()] += sums(self.choices.choice, self.shares - shares)
         return self.with_shares(shares)
