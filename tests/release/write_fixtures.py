@@ -1,4 +1,4 @@
-"""Writes `stored/` with the code of release 0.1.0. Run it only to add a file, from the project's root:
+"""Writes `stored/` with the code of release 0.1.0. To add a file, run this in the project's root:
 
     git worktree add ../release 3b35a4b
     PYTHONPATH=../release/solvers:../release/backend python -m tests.release.write_fixtures
@@ -21,14 +21,8 @@ from tests.release.interface import OUTPUTS, PRINTED, STORED
 
 RELEASE = Path(gm.__file__).parents[2]
 KERNELS = ["Matrix", "Cholesky", "protocol.CholeskyStack"]
-# The reference shows only these members of a class. Objectives show none.
-SHOWN_WHOLE = (
-    "gramian.Problem",
-    "gramian.Re",
-    "gramian.jax.",
-    "gramian.traffic.",
-    "gramian_backend.",
-)
+# The members of these classes are public. Those of an objective are not.
+SHOWN_WHOLE = r"gramian:(Problem|Result|Record)|gramian\.(jax|traffic):|gramian_backend"
 
 
 def public_interface():
@@ -37,7 +31,7 @@ def public_interface():
     names += [f"gramian_backend.{name}" for name in KERNELS]
     described = {_importable(name): interface.describe(_importable(name)) for name in names}
     for name, facts in described.items():
-        if not name.replace(":", ".").startswith(SHOWN_WHOLE):
+        if not re.match(SHOWN_WHOLE, name):
             facts.pop("members", None)
     options = {
         name: {field.name.removesuffix("_"): field.default for field in dataclasses.fields(kind)}
