@@ -1,15 +1,17 @@
 """Moving a problem to a backend, once it is known to fit there."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import scipy.sparse
 
 from gramian import memory
+from gramian.inputs import Vector
 from gramian.model.box import Box
 from gramian.model.form import Form
-from gramian.objectives import Quadratic, Smooth
+from gramian.model.term import Term
+from gramian.objectives import Objective, Quadratic, Smooth
 from gramian.problem import Problem
 from gramian_backend import Backend, backend_of
 from gramian_backend.numpy_backend import DENSE_SHARE
@@ -19,17 +21,33 @@ from gramian_backend.several import Spreading, failing_together
 DENSIFIED_ENTRIES = 2**28
 
 
+class Statement(NamedTuple):
+    """The parts of a `Problem` with only their shapes checked, since they may be tracers."""
+
+    objective: Objective
+    A: Any
+    row_bounds: tuple[Vector, Vector]
+    bounds: tuple[Vector, Vector]
+    maximize: bool
+
+
 def load(problem: Problem, backend: Backend, order: int = 2) -> Form:
-    """Move a problem to the backend, with derivatives up to `order`, and as a minimisation."""
-    objective, xp = problem.objective, backend.xp
+    """Move a problem to the backend, with derivatives up to `order`."""
     with failing_together(backend):
         memory.require(backend, *_needs(problem, backend, order))
+    return form_of(problem, backend, lambda box: problem.objective.load(box, order))
+
+
+def form_of(problem: Problem | Statement, backend: Backend, term: Callable[[Box], Term]) -> Form:
+    """The problem as a minimisation. `term` loads its objective, for the bounds on x."""
+    with failing_together(backend):
         box, rows = (
             Box(backend, backend.asarray(low), backend.asarray(high))
-            for low, high in (objective.domain(problem.bounds), problem.row_bounds)
+            for low, high in (problem.objective.domain(problem.bounds), problem.row_bounds)
         )
-        f = objective.load(box, order)
+        f = term(box)
     if problem.maximize:
+        xp = backend.xp
         f = f.rescaled(xp.ones_like(box.low), xp.zeros_like(box.low), backend.asarray(-1.0))
     place = backend.spread if isinstance(backend, Spreading) else backend.matrix
     return Form(f, place(problem.A), box, rows, backend)

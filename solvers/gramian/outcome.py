@@ -1,6 +1,6 @@
-"""The status that a run has earned, and the message that goes with it."""
+"""The verdict on the host, and the message that goes with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,20 +14,18 @@ from gramian.diagnose import (
     solve_convexified,
     undefined_near,
 )
-from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop
+from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop, scalars
+from gramian.driver.verdict import Ending, Verdict, judge
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.model.form import Form
 from gramian.objectives import Homogeneous, Separable
 from gramian.objectives.user_function import UserObjective, brief
 from gramian.problem import Problem
-from gramian.result import Status
+from gramian.result import WITHOUT_A_POINT, Status
 from gramian.text import counted
 from gramian_backend import Array
 
-# The residual is relative to |A||x|, so a huge x can hide a contradiction. Before a point that
-# misses a row by this many times tol is called optimal, the model is searched for one.
-SUSPICIOUS = 100
 # A message names this many rows or columns, and counts the rest.
 MOST_NAMED = 8
 # A bound is part of a conflict if its column fails to cancel by more than this share of its terms.
@@ -44,9 +42,32 @@ class Outcome:
     inner_nit: int = 0
 
 
+@dataclass
+class _Checks:
+    """The verdict's tests. `found` keeps the certificate, and what looking for it took."""
+
+    model: Form
+    stop: Stop
+    best: Iterate
+    last: Iterate
+    limits: Limits
+    found: Diagnosis = field(default_factory=Diagnosis)
+
+    def disproves_convexity(self, needed: bool) -> bool:
+        on_trust = not self.model.f.known_convex
+        return needed and on_trust and fails_convexity_probe(self.model, self.best.point.x)
+
+    def certificates(self, needed: bool, rays: bool) -> tuple[bool, bool]:
+        if needed:
+            self.found = diagnose(self.model, self.last, self.limits, rays=rays)
+        elif rays and self.stop is Stop.ITERATION_LIMIT:
+            self.found = at_hand(self.model, self.last)
+        return self.found.status is Status.INFEASIBLE, self.found.status is Status.UNBOUNDED
+
+
 def conclude(problem: Problem, model: Form, run: Run, limits: Limits, method: str) -> Outcome:
     """Turn the way a run ended into a status, looking for a proof where it found no optimum."""
-    best, last, stop = run.best, run.last, run.stop
+    best, last, stop, tol = run.best, run.last, run.stop, limits.tol
     if best is None or last is None:
         return Outcome(Status.INTERRUPTED, "Interrupted before the first point was found.", None)
     if stop is Stop.UNDEFINED_AT_START and not model.f.known_convex:
@@ -55,89 +76,69 @@ def conclude(problem: Problem, model: Form, run: Run, limits: Limits, method: st
             f"{brief(best.point.x)}, where f = {best.metrics.fun}. Set bounds within which it is "
             "defined, or pass such a point as start."
         )
-    if stop is Stop.CURVES_DOWN:
-        return Outcome(Status.NOT_CONVEX, _not_convex(problem, "curves the wrong way"), best)
+    violation, checks = best.metrics.violation / tol, _Checks(model, stop, best, last, limits)
+    ending = Ending(stop, run.nit, best.proved(tol), violation, limits.max_iter is None)
+    verdict, found = judge(scalars, ending, checks), checks.found
+    if found.stop is Stop.KEYBOARD or (found.stop in CUT_SHORT and found.status is None):
+        verdict = Verdict(found.stop)
+    status = verdict.status
 
-    checked = run.nit > 0 or stop is Stop.PROVED
-    proved = checked and best.proved(limits.tol) and stop is not Stop.KEYBOARD
-    # The user's own limit on iterations holds; the method's default one is a kind of stall.
-    gave_up = stop in (Stop.STALLED, Stop.UNDEFINED_AT_START) or (
-        stop is Stop.ITERATION_LIMIT and limits.max_iter is None
-    )
-    if (
-        (proved or gave_up)
-        and not model.f.known_convex
-        and fails_convexity_probe(model, best.point.x)
-    ):
-        return Outcome(Status.NOT_CONVEX, _not_convex(problem, "crosses its own tangent"), best)
-
-    found = Diagnosis()
-    if gave_up or (proved and best.metrics.violation > SUSPICIOUS * limits.tol):
-        found = diagnose(model, last, limits, rays=not proved)
-    elif stop is Stop.ITERATION_LIMIT and not proved:
-        found = at_hand(model, last)
-    if found.status is not None and found.stop is not Stop.KEYBOARD:
-        explain = _conflict if found.status is Status.INFEASIBLE else _runaway
+    if status is Status.NOT_CONVEX:
+        symptom = "curves the wrong way" if stop is Stop.CURVES_DOWN else "crosses its own tangent"
+        return Outcome(status, _not_convex(problem, symptom), best)
+    if status in WITHOUT_A_POINT:
+        explain = _conflict if status is Status.INFEASIBLE else _runaway
         message = explain(problem, model, model.backend.to_host(found.certificate))
-        return Outcome(found.status, message, last, found.certificate, found.nit)
-    if found.stop in CUT_SHORT:
-        return _unfinished(problem, method, run.nit, best, found.stop, limits, found.nit)
-
-    if (proved or gave_up) and hides_descent(problem, best.point.x, best.metrics.fun):
-        return Outcome(Status.NOT_CONVEX, _indefinite(problem), best, None, found.nit)
-
-    if (
-        gave_up
-        and not proved
-        and not model.f.known_convex
-        and (fault := undefined_near(problem, model, last.point))
+        return Outcome(status, message, last, found.certificate, found.nit)
+    if (verdict.proved or verdict.gave_up) and hides_descent(
+        problem, best.point.x, best.metrics.fun
     ):
-        raise InputError(
-            f"{fault}, inside the bounds, and the method could not get past it. Set bounds within "
-            "which the objective is defined."
-        )
+        return Outcome(Status.NOT_CONVEX, _indefinite(problem), best, None, found.nit)
+    optimal = f"The gap and the residual are within {tol:g}"
+    if status is Status.OPTIMAL:
+        return Outcome(status, f"{optimal}.", best, None, found.nit)
 
-    optimal = f"The gap and the residual are within {limits.tol:g}"
-    if proved:
-        return Outcome(Status.OPTIMAL, f"{optimal}.", best, None, found.nit)
-    if gave_up and (convexified := solve_convexified(problem, model, limits)):
+    if verdict.gave_up:
+        _require_defined(problem, model, last)
+    if verdict.gave_up and (convexified := solve_convexified(problem, model, limits)):
         shift, again = convexified
         found.nit += again.nit
         if again.stop is Stop.PROVED:
             message = f"{optimal}, after moving P's diagonal by {shift:.1e} to undo its rounding."
             return Outcome(Status.OPTIMAL, message, again.best, None, found.nit)
-        stop = again.stop if again.stop in CUT_SHORT else stop
-    return _unfinished(problem, method, run.nit, best, stop, limits, found.nit)
+        verdict = Verdict(again.stop) if again.stop in CUT_SHORT else verdict
+    message = _unfinished(problem, method, run.nit, best, verdict.stop, limits)
+    return Outcome(verdict.status, message, best, None, found.nit)
+
+
+def _require_defined(problem: Problem, model: Form, last: Iterate) -> None:
+    if not model.f.known_convex and (fault := undefined_near(problem, model, last.point)):
+        raise InputError(
+            f"{fault}, inside the bounds, and the method could not get past it. Set bounds within "
+            "which the objective is defined."
+        )
 
 
 def _unfinished(
-    problem: Problem,
-    method: str,
-    nit: int,
-    best: Iterate,
-    stop: Stop,
-    limits: Limits,
-    inner_nit: int,
-) -> Outcome:
+    problem: Problem, method: str, nit: int, best: Iterate, stop: Stop, limits: Limits
+) -> str:
     reached = (
         f"The best point has gap {best.metrics.gap:.1e} and residual {best.metrics.residual:.1e}"
     )
-    remedy, gave_up = _remedy(problem, method), limits.max_iter is None
-    otherwise = f", or {remedy}" if gave_up and isinstance(problem.objective, UserObjective) else ""
     if stop is Stop.FINISHED:
-        message = (
+        return (
             f"The method reached the goal that its options set, which is not an optimum within "
             f"{limits.tol:g}. {reached}; for that, leave out options such as mu."
         )
-        return Outcome(Status.INACCURATE, message, best, None, inner_nit)
-    status, message = stopped_short(stop, nit, limits.tol, reached, remedy, otherwise)
-    return Outcome(status, message, best, None, inner_nit)
+    remedy, gave_up = _remedy(problem, method), limits.max_iter is None
+    otherwise = f", or {remedy}" if gave_up and isinstance(problem.objective, UserObjective) else ""
+    return stopped_short(stop, nit, limits.tol, reached, remedy, otherwise)
 
 
 def stopped_short(
     stop: Stop, nit: int, tol: float, reached: str, remedy: str, otherwise: str = ""
-) -> tuple[Status, str]:
-    """The status and the message of a run that proved nothing.
+) -> str:
+    """The message of a run that proved nothing.
 
     `reached` says how far it came, `remedy` is for a stall, and `otherwise` follows the advice to
     allow more iterations.
@@ -145,15 +146,14 @@ def stopped_short(
     match stop:
         case Stop.ITERATION_LIMIT:
             cause = f"Stopped at the limit of {counted(nit, 'iteration')}"
-            advice = f"raise max_iter to go on{otherwise}"
-            return Status.ITERATION_LIMIT, f"{cause}. {reached}; {advice}."
+            return f"{cause}. {reached}; raise max_iter to go on{otherwise}."
         case Stop.TIME_LIMIT:
-            cause = "Stopped at the time limit"
-            return Status.TIME_LIMIT, f"{cause}. {reached}; raise time_limit to go on."
-        case Stop.CALLBACK | Stop.KEYBOARD:
-            cause = "the callback" if stop is Stop.CALLBACK else "Ctrl-C"
-            return Status.INTERRUPTED, f"Stopped by {cause}. {reached}."
-    return Status.INACCURATE, f"Progress stalled before reaching {tol:g}. {reached}; {remedy}."
+            return f"Stopped at the time limit. {reached}; raise time_limit to go on."
+        case Stop.CALLBACK:
+            return f"Stopped by the callback. {reached}."
+        case Stop.KEYBOARD:
+            return f"Stopped by Ctrl-C. {reached}."
+    return f"Progress stalled before reaching {tol:g}. {reached}; {remedy}."
 
 
 def _remedy(problem: Problem, method: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-from gramian import text
+from gramian import plotting, text
 from gramian_backend import Array
 from gramian_backend.generic import to_numpy
 
@@ -131,9 +131,7 @@ class Result:
 
     def plot(self, *, against: Literal["iteration", "seconds"] = "iteration") -> "Figure":
         """Draw the gap and the residual of each iteration. It is `gramian.plot` for one result."""
-        from gramian.plotting import plot
-
-        return plot(self, against=against)
+        return plotting.plot(self, against=against)
 
     def __repr__(self) -> str:
         return "\n".join(text.as_lines(self.status, self.message, self._facts()))

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 from gramian import inputs, memory
-from gramian.attempts import Attempts
 from gramian.devices import check_spreadable, on_devices
 from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop
 from gramian.errors import InputError
@@ -18,6 +17,7 @@ from gramian.methods import choose_method, mixes_precision
 from gramian.model.form import Form
 from gramian.outcome import Outcome
 from gramian.problem import Problem
+from gramian.recovery import Attempts
 from gramian.reporter import Reporter
 from gramian.result import Interrupted, LiveRecord, Result, Status
 from gramian_backend import BACKEND_NAMES, Backend, backend_of, get_backend

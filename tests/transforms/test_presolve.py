@@ -7,10 +7,13 @@ import scipy.optimize
 import scipy.sparse
 
 import gramian as gm
-from gramian import attempts
+from gramian import recovery
 from gramian.transforms.presolve import presolve
+from gramian_backend import get_backend
 from gramian_backend.generic import to_numpy
 from tests.known import INF, Known, assert_proves_infeasible, assert_solves, dense
+
+HOST = get_backend("numpy")
 
 
 def assert_multipliers_suit(problem, result, gradient):
@@ -64,7 +67,7 @@ def test_it_can_be_turned_off():
 @pytest.mark.parametrize(("c", "y"), [([1, 2], [0, -0.5]), ([-1, -0.5], [-1, 0])])
 def test_opposite_rows_become_one_and_each_gets_its_own_multiplier(c, y):
     problem = gm.Problem(c, [[1, 1], [-2, -2]], row_bounds=(None, [3, -6]))
-    low, high = presolve(problem).row_bounds
+    low, high = presolve(problem, HOST).row_bounds
     assert (low.tolist(), high.tolist()) == ([3, -INF], [3, INF])
     assert_solves(Known(problem, 3 * c[0], x=[3, 0], y=y), gm.solve(problem))
 
@@ -86,7 +89,7 @@ def test_a_miss_within_tol_is_no_conflict():
 def test_a_function_is_never_fixed_where_it_is_undefined(backend):
     objective = gm.Separable(lambda x: x * jnp.log(x))
     problem = gm.Problem(objective, [[1, 0, 0], [1, 1, 1]], [0, 1])
-    assert presolve(problem) is None
+    assert presolve(problem, HOST) is None
     assert_solves(Known(problem, -np.log(2)), gm.solve(problem, backend=backend))
 
 
@@ -111,7 +114,7 @@ def full_of_structure(seed, quadratic):
 
 @pytest.mark.parametrize("quadratic", [False, True])
 def test_random_models_keep_their_optimum_at_the_first_attempt(monkeypatch, quadratic):
-    monkeypatch.delattr(attempts.Attempts, "_again")
+    monkeypatch.delattr(recovery.Attempts, "_again")
     for seed in range(60):
         problem = full_of_structure(seed, quadratic)
         result = gm.solve(problem)
@@ -125,12 +128,12 @@ def test_random_models_keep_their_optimum_at_the_first_attempt(monkeypatch, quad
 
 
 def test_a_wrong_reduction_cannot_become_a_wrong_answer(monkeypatch):
-    def too_eager(problem):
-        found = presolve(problem)
+    def too_eager(problem, backend):
+        found = presolve(problem, HOST)
         found.bounds[1][0] = 0
         return found
 
-    monkeypatch.setattr(attempts, "presolve", too_eager)
+    monkeypatch.setattr(recovery, "presolve", too_eager)
     problem = gm.Problem([1, 2, 3], [[1, 1, 1], [0, 0, 1]], row_bounds=([4, 1], [4, 9]))
     result = gm.solve(problem)
     assert_solves(Known(problem, 6, x=[3, 0, 1]), result)
@@ -152,5 +155,5 @@ def test_a_saddle_that_the_rules_settle_is_not_called_optimal():
     # Neither variable has curvature of its own, so both seem to belong at zero; f(9, 9) is −63.
     P = [[1e6, 0, 0], [0, 0, -1], [0, -1, 0]]
     problem = gm.Problem(gm.Quadratic(P, [0, 1, 1]), bounds=(0, [0, 9, 9]))
-    assert presolve(problem).settled
+    assert presolve(problem, HOST).settled
     assert gm.solve(problem).status == "not_convex"

@@ -1,4 +1,4 @@
-"""The one loop that runs every method: limits, history, the best point, callbacks and Ctrl-C."""
+"""What runs every method: the monitor, the loops on the host and in a trace, and the verdict."""
 
 from gramian.driver.loop import (
     Halt,
@@ -11,8 +11,9 @@ from gramian.driver.loop import (
     drive,
     verified,
 )
+from gramian.driver.monitor import Stop
 from gramian.driver.protocol import InnerMethod, Report, Start
-from gramian.driver.run import CUT_SHORT, Iterate, Limits, Run, Stop
+from gramian.driver.run import CUT_SHORT, Iterate, Limits, Run
 
 __all__ = [
     "CUT_SHORT",

@@ -1,4 +1,4 @@
-"""The loop, and the way back into it for methods that solve subproblems."""
+"""The loop on the host, and the way back into it for methods that solve subproblems."""
 
 import sys
 import time
@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeAlias
 
 from gramian import verify
-from gramian.driver.progress import PATIENCE
+from gramian.driver import scalars
+from gramian.driver.monitor import Progress, Stop, monitor
 from gramian.driver.protocol import InnerMethod, Report, Start, State, Work
-from gramian.driver.run import CUT_SHORT, Assessment, Iterate, Limits, Run, Stop
+from gramian.driver.run import CUT_SHORT, Assessment, Iterate, Limits, Run
+from gramian.driver.settings import PATIENCE, Criteria
 from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian.objectives import Objective
@@ -88,38 +90,38 @@ def drive(
     observe: Observer = _unobserved,
     confirm: Callable[[Iterate], Iterate] = _unchanged,
 ) -> Run:
-    """Step until a point is proved or something stops the loop, as `observe` does with True.
+    """Step until the monitor, the clock or Ctrl-C stops the loop, or `observe` does with True.
 
     If the model stands in for another, `confirm` judges an iterate on that one.
     """
     tol = limits.tol
     max_iter = method.max_iter if limits.max_iter is None else limits.max_iter
-    run = Run(PATIENCE * method.max_iter)
+    criteria = Criteria(tol, max_iter, PATIENCE * method.max_iter)
+    run, progress = Run(Stop.NOT_YET), Progress()
     if isinstance(method, OuterMethod):
-        run.polishing = 0  # A stage costs as much as a whole inner solve.
+        criteria = criteria._replace(polishing=0)  # A stage costs as much as a whole inner solve.
         iterates = _stages(method, model, start, Subproblems(limits, run))
     else:
         iterates = _iterations(method, model, start, tol)
-    iterates = map(confirm, iterates)
     try:
-        stop = run.add(next(iterates), tol)
-        while stop is None:
-            if run.nit >= max_iter:
-                stop = Stop.ITERATION_LIMIT
-            elif anywhere(model.backend, time.perf_counter() >= limits.deadline):
-                stop = Stop.TIME_LIMIT
-            else:
-                now = next(iterates)
-                run.nit += 1
-                stop = run.add(now, tol)
-                if observe(run.nit, now) and stop is None:
-                    stop = Stop.CALLBACK
-        run.stop = stop
+        while run.stop is Stop.NOT_YET:
+            now = confirm(next(iterates))
+            progress, decision = monitor(scalars, criteria, progress, now.quality(tol), now.signals)
+            run.nit = progress.nit
+            run.best = now if decision.is_best else run.best
+            run.last = now if decision.finite else run.last or now
+            run.stop = decision.stop.or_callback(run.nit > 0 and observe(run.nit, now))
+            if run.stop is Stop.NOT_YET and _is_late(model, limits):
+                run.stop = Stop.TIME_LIMIT
     except Halt as halt:
         run.stop = halt.stop
     except KeyboardInterrupt:
         run.stop = Stop.KEYBOARD
     return run
+
+
+def _is_late(model: Form, limits: Limits) -> bool:
+    return anywhere(model.backend, time.perf_counter() >= limits.deadline)
 
 
 def _iterations(
@@ -181,8 +183,8 @@ def advance(
 def assess(model: Form, report: Report, tol: float) -> Assessment:
     xp, flags = model.backend.xp, _flags(report)
     point, metrics = verify.measure(model, report.x, report.y, tol, report.touch)
-    scalars = [*metrics, report.merit, *report.extra.values(), *flags.values()]
-    numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in scalars])
+    values = [*metrics, report.merit, *report.extra.values(), *flags.values()]
+    numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in values])
     return Assessment(point, numbers, tuple(report.extra), tuple(flags))
 
 

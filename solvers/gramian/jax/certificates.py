@@ -13,13 +13,15 @@ from gramian.diagnose.conflicts import MET, feasibility_lp
 from gramian.diagnose.rays import recession
 from gramian.diagnose.search import AUXILIARY_TOL
 from gramian.driver import Iterate
-from gramian.jax.control import select
-from gramian.jax.loop import METHOD, drive
+from gramian.driver.traced import drive, select
 from gramian.jax.padding import padded
+from gramian.methods import PrimalDual
 from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
+
+METHOD = PrimalDual()
 
 
 class Findings(NamedTuple):
@@ -70,8 +72,9 @@ def search(
             return found, found.conflict | jnp.where(stage == 0, met, found.ray)
 
         budget = jnp.where(wanted(carry), max_iter, 0)  # In lockstep, the others come along.
-        course = drive(lp, METHOD.prepare(lp, None), AUXILIARY_TOL, budget, observe, found)
-        return stage + 1, course.notes
+        work = METHOD.prepare(lp, None)
+        run = drive(METHOD, lp, work, AUXILIARY_TOL, budget, observe=observe, notes=found)
+        return stage + 1, run.notes
 
     nothing = Findings(*jnp.zeros(len(Findings._fields), bool))
     return jax.lax.while_loop(wanted, solve, (jnp.int32(0), nothing))[1]

@@ -29,11 +29,6 @@ def require_one_device(tree: Any) -> None:
         )
 
 
-def select(predicate: Array, if_true: T, if_false: T) -> T:
-    """`where` for two trees."""
-    return cast(T, jax.tree.map(lambda a, b: jnp.where(predicate, a, b), if_true, if_false))
-
-
 def only_if(needed: Array, compute: Callable[[], T], otherwise: T) -> T:
     """A `cond` that a batch skips when no member needs it, where `vmap` would run both sides."""
     once = jax.lax.while_loop(

@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gramian.driver.traced import select
 from gramian.errors import InputError
 from gramian.jax import tangent_system
-from gramian.jax.control import in_turn_on_a_cpu, select, usual_promotion
+from gramian.jax.control import in_turn_on_a_cpu, usual_promotion
 from gramian.jax.face import Face
 from gramian.jax.solution import Solution
 from gramian.jax.verdict import conclude

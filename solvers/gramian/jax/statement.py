@@ -7,10 +7,12 @@ import scipy.sparse
 
 from gramian import inputs, memory
 from gramian.errors import InputError
-from gramian.inputs import Axis
+from gramian.inputs import Axis, Vector
 from gramian.jax import functions
+from gramian.loading import Statement, form_of
 from gramian.model.box import Box
 from gramian.model.form import Form
+from gramian.model.term import Term
 from gramian.objectives import Linear, Objective, as_objective
 from gramian.objectives.user_function import UserObjective
 from gramian.problem import Problem, check_rows_are_stated, count_variables
@@ -41,34 +43,30 @@ def model_of(
     memory.require(backend, memory.vectors(0 if A is None else A.shape[0], n))
     A = np.zeros((0, n)) if A is None else A
 
-    def box_of(name: str, sides: tuple[Any, Any], axis: Axis) -> Box:
-        low, high = (
-            inputs.shaped(f"{name}: {end}", side, axis)
-            for end, side in zip(("low", "high"), sides, strict=True)
-        )
-        return Box(backend, backend.asarray(low), backend.asarray(high))
-
-    row_axis = Axis("row", A.shape[0])
+    rows, columns = Axis("row", A.shape[0]), Axis("column", n)
     if b is None:
-        rows = box_of("row_bounds", inputs.split_bounds("row_bounds", row_bounds), row_axis)
+        row_bounds = _shaped("row_bounds", inputs.split_bounds("row_bounds", row_bounds), rows)
     else:
-        b = backend.asarray(inputs.shaped("b", inputs.as_floats("b", b), row_axis))
-        rows = Box(backend, b, b)
-    box = box_of("bounds", objective.domain(sides), Axis("column", n))
-
+        row_bounds = (inputs.shaped("b", inputs.as_floats("b", b), rows),) * 2
+    stated = Statement(objective, A, row_bounds, _shaped("bounds", sides, columns), maximize)
     objective.check_sense(maximize)
+    return form_of(stated, backend, lambda box: _term(objective, box, args))
+
+
+def _shaped(name: str, sides: tuple[Vector, Vector], axis: Axis) -> tuple[Vector, Vector]:
+    low, high = sides
+    return inputs.shaped(f"{name}: low", low, axis), inputs.shaped(f"{name}: high", high, axis)
+
+
+def _term(objective: Objective, box: Box, args: tuple[Any, ...]) -> Term:
     if isinstance(objective, UserObjective):
-        f = functions.load(objective, box, args)
-    elif args:
+        return functions.load(objective, box, args)
+    if args:
         raise InputError(
             f"args is for a function, but the objective is a {type(objective).__name__}. Build "
             "that from the arrays themselves; they may be tracers."
         )
-    else:
-        f = objective.load(box, 2)
-    if maximize:
-        f = f.rescaled(jnp.ones(n), jnp.zeros(n), backend.asarray(-1.0))
-    return Form(f, backend.matrix(A), box, rows, backend)
+    return objective.load(box, 2)
 
 
 def is_valid(model: Form) -> Array:

@@ -1,11 +1,18 @@
 """A whole solve as one program: the run, and then the status that it has earned."""
 
+from typing import NamedTuple
+
 from gramian import verify
 from gramian.diagnose.curvature import negligible_curvature, probe_directions
+from gramian.driver import Stop
+from gramian.driver.monitor import first
+from gramian.driver.traced import Verified, drive, select
+from gramian.driver.verdict import Ending, judge
+from gramian.ipm.primal_dual import State
 from gramian.jax import certificates
-from gramian.jax.control import only_if, select, usual_promotion
-from gramian.jax.face import Face
-from gramian.jax.loop import METHOD, Verified, drive
+from gramian.jax.certificates import METHOD
+from gramian.jax.control import only_if, usual_promotion
+from gramian.jax.face import Face, closing, in_doubt
 from gramian.jax.solution import Solution, Status
 from gramian.jax.statement import is_valid
 from gramian.model import convexity
@@ -13,43 +20,60 @@ from gramian.model.box import HAIR
 from gramian.model.form import Form
 from gramian.model.hessians import Diagonal
 from gramian.objectives.quadratic import QuadraticTerm
-from gramian.outcome import SUSPICIOUS
 from gramian_backend import Array
 from gramian_backend.jax_import import jnp
 
 
 @usual_promotion()
 def conclude(model: Form, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
-    """The counterpart of `outcome.conclude`, with its checks in the same order."""
     valid, work = is_valid(model), METHOD.prepare(model, None)
-    course = drive(model, work, tol, jnp.where(valid, max_iter, 0))
-    best = course.best
-    if not model.f.known_convex:
-        valid &= course.defined
 
-    not_convex = course.curves_down | (valid & _fails_convexity_test(model, best))
-    proved = best.metrics.optimal(tol) & (course.nit > 0)
-    in_doubt = valid & ~not_convex & (~proved | (best.metrics.violation > SUSPICIOUS * tol))
-    found = certificates.search(model, best.point.x, tol, max_iter, conflict=in_doubt, ray=~proved)
-    unbounded = ~proved & found.feasible_point & found.ray
+    def trend(before: State, after: State) -> tuple[Array, Array]:
+        """Derivatives need the active bounds, which a further step makes plain."""
+        closed = closing(before.point, after.point)
+        return closed, in_doubt(work, after.point, closed)
 
-    verdicts = {
-        Status.INVALID_INPUT: ~valid,
-        Status.NOT_CONVEX: not_convex,
-        Status.INFEASIBLE: found.conflict,
-        Status.UNBOUNDED: unbounded,
-        Status.OPTIMAL: proved,
-        Status.INACCURATE: course.ended,
+    run = drive(METHOD, model, work, tol, jnp.where(valid, max_iter, 0), trend=trend)
+    best, nit, defined = run.best, run.progress.nit, run.stop != Stop.UNDEFINED_AT_START
+    valid &= defined | model.f.known_convex
+    violation = best.metrics.violation / tol
+    ending = Ending(run.stop, nit, run.progress.best.proved, violation, limit_is_stall=True)
+    verdict = judge(jnp, ending, _Checks(model, best, valid, tol, max_iter))
+
+    # A trace has no clock and no Ctrl-C, and it cannot raise an error.
+    claims = {Status.INVALID_INPUT: ~valid} | {
+        Status[each.name]: holds
+        for each, holds in verdict.claims().items()
+        if each.name in Status.__members__
     }
-    status = jnp.select(list(verdicts.values()), list(map(int, verdicts)), Status.ITERATION_LIMIT)
-    fun = jnp.select(
-        [~valid, found.conflict, unbounded], [jnp.nan, jnp.inf, -jnp.inf], best.metrics.fun
-    )
+    status = first(jnp, claims, Status.INACCURATE).astype(jnp.int32)
+    without_a_point = {jnp.nan: ~valid, jnp.inf: verdict.infeasible, -jnp.inf: verdict.unbounded}
+    fun = first(jnp, without_a_point, best.metrics.fun)
     # Zeros, unlike NaN, can be masked out of a loss without spoiling its gradient.
     point = best.point.x, best.point.y, best.point.z
-    x, y, z = select(valid & course.defined, point, (0.0, 0.0, 0.0))
-    face = Face.at(work, best.point, best.closing)
-    return Solution(x, fun, y, z, status.astype(jnp.int32), course.nit), face
+    x, y, z = select(valid & defined, point, (0.0, 0.0, 0.0))
+    face = Face.at(work, best.point, best.trend)
+    return Solution(x, fun, y, z, status, nit.astype(jnp.int32)), face
+
+
+class _Checks(NamedTuple):
+    """The verdict's tests, on the device."""
+
+    model: Form
+    best: Verified
+    valid: Array
+    tol: Array
+    max_iter: Array
+
+    def disproves_convexity(self, needed: Array) -> Array:
+        return needed & self.valid & _fails_convexity_test(self.model, self.best)
+
+    def certificates(self, needed: Array, rays: Array) -> tuple[Array, Array]:
+        x, needed = self.best.point.x, needed & self.valid
+        found = certificates.search(
+            self.model, x, self.tol, self.max_iter, conflict=needed, ray=rays
+        )
+        return found.conflict, rays & found.feasible_point & found.ray
 
 
 def _fails_convexity_test(model: Form, best: Verified) -> Array:

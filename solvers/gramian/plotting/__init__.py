@@ -2,22 +2,37 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 from gramian.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gramian.result import Result
-    from gramian.traffic import Assignment
-
-Solved: TypeAlias = "Result | Assignment"
 Against: TypeAlias = Literal["iteration", "seconds"]
 
 
+class Solved(Protocol):
+    """What a picture reads. A `Result` has it, and so has a traffic assignment."""
+
+    @property
+    def history(self) -> Sequence[Any]: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def success(self) -> bool: ...
+    @property
+    def nit(self) -> int: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def backend(self) -> str: ...
+    @property
+    def seconds(self) -> float: ...
+
+
 def plot(
-    *results: "Solved | Iterable[Solved] | Mapping[Any, Solved]", against: Against = "iteration"
+    *results: Solved | Iterable[Solved] | Mapping[Any, Solved], against: Against = "iteration"
 ) -> "Figure":
     """Draw the gap and the residual of each iteration, with a line for each result.
 

@@ -1,6 +1,7 @@
 """The gap and the residual of each iteration, on logarithmic axes."""
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -12,13 +13,12 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from gramian.inputs import Vector
-from gramian.model.box import EPSILON
 from gramian.plotting import Against, Solved
 from gramian.text import describe_work, one_line
 
 INCHES = 9.0, 3.8
 # Zero has no place on a logarithmic axis, and a diverging run would flatten all the others.
-FLOOR, CEILING = EPSILON, 1 / EPSILON
+FLOOR, CEILING = sys.float_info.epsilon, 1 / sys.float_info.epsilon
 # With more iterations than this, their dots would run together.
 MOST_DOTS = 60
 # Lines differ in their dots too, for print and for colour-blind eyes.

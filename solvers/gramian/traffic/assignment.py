@@ -8,6 +8,7 @@ from typing import Any
 
 from gramian import inputs, memory
 from gramian.driver import Halt, Stop
+from gramian.driver.verdict import Verdict
 from gramian.errors import InputError
 from gramian.outcome import stopped_short
 from gramian.result import Interrupted, Record, Status
@@ -172,4 +173,4 @@ def _verdict(course: Course, stop: Stop, best: Loading) -> tuple[Status, str]:
     if best.optimal(goal) and stop is not Stop.KEYBOARD:
         return Status.OPTIMAL, f"The relative gap is within {goal:g}."
     remedy = "ask for a larger gap, or smooth any kink in the link costs"
-    return stopped_short(stop, len(course.history), goal, reached, remedy)
+    return Verdict(stop).status, stopped_short(stop, len(course.history), goal, reached, remedy)

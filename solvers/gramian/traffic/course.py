@@ -1,17 +1,30 @@
 """The course of an assignment: its history, its best flows, and when it stops."""
 
+import math
+import sys
 import time
 from collections.abc import Callable
 
-from gramian.driver import Halt, Limits, Stop
+from gramian.driver import Halt, Limits, Stop, scalars
+from gramian.driver.monitor import Progress, Quality, Signals, monitor
+from gramian.driver.settings import Criteria
 from gramian.inputs import Vector
 from gramian.result import Record
 from gramian.traffic.graph import Trees
-from gramian.traffic.task import Loading, Task
+from gramian.traffic.task import CONSERVATION, Loading, Task
 from gramian.verify import ROUNDING
 
-# A method has stalled after this many iterations with neither a better gap nor a lower objective.
-PATIENCE = 20
+# Flows converge slowly and their gap is always meaningful, so any better gap or lower objective is
+# progress. There is no curvature to check, and nothing to polish.
+CRITERIA = Criteria(
+    tol=0.0,
+    patience=20,
+    min_iter=0,
+    reduction=1.0,
+    descent=ROUNDING,
+    feasible=CONSERVATION,
+    far=math.inf,
+)
 
 
 class Course:
@@ -37,32 +50,25 @@ class Course:
         self.best: Loading | None = None
         self.inner_nit = 0
         self._observe = observe
-        self._idle, self._least_fun = 0, float("inf")
+        self._criteria = CRITERIA._replace(tol=limits.tol, max_iter=limits.max_iter)
+        self._progress = Progress()
 
     def add(self, flow: Vector, **extra: float) -> tuple[Loading, Trees]:
         """Judge these flows. The first are the start, which counts as no iteration."""
         now, trees = self.task.judge(flow)
-        started = self.best is not None
-        self._rank(now)
-        stopped = started and self._observe(self._record(now, extra))
-        if now.optimal(self.limits.tol):
-            raise Halt(Stop.PROVED)
-        if stopped:
-            raise Halt(Stop.CALLBACK)
-        if len(self.history) == self.limits.max_iter:
-            raise Halt(Stop.ITERATION_LIMIT)
+        # The gap of flows that lose trips means nothing.
+        error = now.gap if now.conserves else sys.float_info.max
+        quality = Quality(now.optimal(self.limits.tol), error, now.residual, now.fun)
+        self._progress, decision = monitor(
+            scalars, self._criteria, self._progress, quality, Signals()
+        )
+        self.best = now if decision.is_best else self.best
+        asked = self._progress.nit > 0 and self._observe(self._record(now, extra))
+        if (stop := decision.stop.or_callback(asked)) is not Stop.NOT_YET:
+            raise Halt(stop)
         if time.perf_counter() >= self.limits.deadline:
             raise Halt(Stop.TIME_LIMIT)
-        if self._idle >= PATIENCE:
-            raise Halt(Stop.STALLED)
         return now, trees
-
-    def _rank(self, now: Loading) -> None:
-        self._idle += 1
-        if self.best is None or (now.conserves and now.gap < self.best.gap):
-            self.best, self._idle = now, 0
-        if now.conserves and now.fun < self._least_fun - ROUNDING * now.spent:
-            self._least_fun, self._idle = now.fun, 0
 
     def _record(self, now: Loading, extra: dict[str, float]) -> Record:
         seconds = time.perf_counter() - self.began

@@ -8,16 +8,18 @@ Most of the gain is in dependability. Rows that pin their variables leave no int
 interior point method answers that with multipliers that grow without end.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from gramian.inputs import Vector
-from gramian.model.box import EPSILON
+from gramian.model.box import EPSILON, Box
+from gramian.model.form import Form
 from gramian.objectives import Linear, Quadratic
 from gramian.problem import Problem
+from gramian_backend import Array, Backend
 
 # Each round follows a chain of implications one link further, and later ones find little.
 MOST_ROUNDS = 40
@@ -42,9 +44,9 @@ class Implied(NamedTuple):
 
     def dual_postsolve(self, y: Vector, z: Vector) -> Vector:
         """The least change in y that leaves no zⱼ pointing to one of these bounds."""
-        owed = self.signs * z[self.columns] / self.entries
+        excess = self.signs * z[self.columns] / self.entries
         change = np.zeros((2, y.size))
-        np.maximum.at(change, ((self.signs < 0).astype(int), self.rows), owed)
+        np.maximum.at(change, ((self.signs < 0).astype(int), self.rows), excess)
         return np.asarray(change[0] - change[1])
 
 
@@ -58,15 +60,16 @@ class Merged(NamedTuple):
     signs: Vector
 
     def dual_postsolve(self, y: Vector, z: Vector) -> Vector:
-        owed = np.where(self.signs * y[self.rows] > 0, y[self.rows], 0.0)
-        given = _totals(self.sources, owed / self.ratios, y.size)
-        return given - _totals(self.rows, owed, y.size)
+        excess = np.where(self.signs * y[self.rows] > 0, y[self.rows], 0.0)
+        given = _totals(self.sources, excess / self.ratios, y.size)
+        return given - _totals(self.rows, excess, y.size)
 
 
 @dataclass(frozen=True)
 class Presolved:
-    """New bounds that keep an optimum, and the way back."""
+    """A `Transform`: new bounds that keep an optimum, and the way back."""
 
+    backend: Backend
     bounds: Sides
     row_bounds: Sides
     conflict: Vector | None
@@ -79,15 +82,41 @@ class Presolved:
         """Whether nothing is left to solve."""
         return bool((self.bounds[0] == self.bounds[1]).all())
 
-    def undo(self, y: Vector, z: Vector) -> Vector:
-        """The multipliers of the original rows, from the y and z of the presolved model."""
+    def answer(self, model: Form) -> tuple[Array, Array, Array] | None:
+        """x, y and z, if nothing is left to solve. For a conflict, y and z are its certificate."""
+        if self.conflict is None and not self.settled:
+            return None
+        x = self.backend.asarray(np.clip(0.0, *self.bounds))
+        if self.conflict is None:
+            return x, self.backend.xp.zeros_like(model.rows.low), model.f.evaluate(x)[1]
+        y, z = map(self.backend.asarray, (self.conflict, -(self.transpose @ self.conflict)))
+        return x, y, z
+
+    def apply(self, model: Form) -> Form:
+        box, rows = (
+            Box(self.backend, *map(self.backend.asarray, sides))
+            for sides in (self.bounds, self.row_bounds)
+        )
+        return replace(model, box=box, rows=rows)
+
+    def primal(self, x: Array) -> Array:
+        return x
+
+    def dual(self, y: Array) -> Array:
+        return y
+
+    def undo_primal(self, x: Array) -> Array:
+        return x
+
+    def undo_dual(self, y: Array, z: Array) -> Array:
+        y, z = self.backend.to_host(y), self.backend.to_host(z)
         for step in reversed(self.steps):
             change = step.dual_postsolve(y, z)
             y, z = y + change, z - self.transpose @ change
-        return y
+        return self.backend.asarray(y)
 
 
-def presolve(problem: Problem) -> Presolved | None:
+def presolve(problem: Problem, backend: Backend) -> Presolved | None:
     """None if there is nothing to gain.
 
     Only a polynomial is presolved. Any other objective may be undefined on its bounds, or have no
@@ -103,7 +132,7 @@ def presolve(problem: Problem) -> Presolved | None:
         linear &= on_host and objective.P.diagonal() == 0
     costs = np.where(linear, -objective.c if problem.maximize else objective.c, np.nan)
     with np.errstate(all="ignore"):
-        return _Reduction(scipy.sparse.csr_array(A), costs, problem).run()
+        return _Reduction(scipy.sparse.csr_array(A), costs, problem).run(backend)
 
 
 class _Reduction:
@@ -120,7 +149,7 @@ class _Reduction:
         self.j, self.a = A.indices.astype(np.intp), A.data
         self.constant, self.constant_terms = np.zeros(self.m), np.zeros(self.m)
 
-    def run(self) -> Presolved | None:
+    def run(self, backend: Backend) -> Presolved | None:
         first = last = self._state()
         for _ in range(MOST_ROUNDS):
             self._shrink()
@@ -134,7 +163,7 @@ class _Reduction:
                 break
             last = now
         sides = (self.low, self.high), (self.row_low, self.row_high)
-        found = Presolved(*sides, self.conflict, self.A.T, self.steps)
+        found = Presolved(backend, *sides, self.conflict, self.A.T, self.steps)
         useful = last is not first or found.settled or self.conflict is not None
         return found if useful else None
 

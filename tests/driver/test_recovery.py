@@ -5,7 +5,7 @@ import pytest
 
 import gramian as gm
 from bench.collection import violation
-from gramian import attempts
+from gramian.driver.transformed import Transformed
 from tests.known import INF, Known, assert_solves, planted, with_rows
 
 KNOWN = planted("linear", 4, 8)
@@ -57,15 +57,15 @@ def test_ctrl_c_while_presolve_is_undone_keeps_the_point(stall, monkeypatch):
     def press(self, run):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(attempts._Reduced, "restore", press)
+    monkeypatch.setattr(Transformed, "restore", press)
     with pytest.raises(gm.Interrupted) as caught:
         gm.solve(PROBLEM, tol=TOL)
     assert_has_the_best_point(caught.value.result, stall)
 
 
-@pytest.mark.parametrize("speck", [1e-16, 1e-100, 1e-310])
-def test_a_column_of_noise_does_not_lose_the_problem(speck):
-    problem = gm.Problem([1, 2, 1], [[1, 1, speck]], [1])
+@pytest.mark.parametrize("noise", [1e-16, 1e-100, 1e-310])
+def test_a_column_of_noise_does_not_lose_the_problem(noise):
+    problem = gm.Problem([1, 2, 1], [[1, 1, noise]], [1])
     assert_solves(Known(problem, 1, x=[1, 0, 0], y=[1]), gm.solve(problem))
 
 

@@ -1,0 +1,39 @@
+"""Every number by which the driver stops a run, doubts its answer or tries again."""
+
+import math
+from typing import NamedTuple
+
+from gramian_backend import Array
+
+# A method has stalled when this share of its default iterations has passed without progress.
+PATIENCE = 0.15
+# The residual is relative to |A||x|, so a huge x can hide a contradiction. Before a point that
+# misses a row by this many times tol is called optimal, the model is searched for one.
+SUSPICIOUS = 100
+# Scaling takes a row or column below this share of the largest to be in small units. If it is
+# noise instead, such as the tail of a kernel, blowing it up swamps the rest of the model.
+NEGLIGIBLE_LINE = 1e-10
+
+
+class Criteria(NamedTuple):
+    """The monitor's termination criteria. The first two may be tracers."""
+
+    tol: Array | float
+    max_iter: Array | float = math.inf
+    patience: float = math.inf
+    """This many iterations without progress are a stall."""
+    min_iter: int = 1
+    """The start is not final, because a first step is what checks the curvature."""
+    polishing: int = 2
+    """A small gap can hide errors that cancel, and fixes x only to its square root where f is
+    curved. So this many iterations may follow a proved point, until its error is within tol."""
+    reduction: float = 0.9
+    """It is progress when the error or the merit falls below this share of its least so far."""
+    descent: float = 1e-4
+    """So is a fall of f by this share, at a feasible point."""
+    feasible: float = 1e-4
+    """The residual below which values of f can be compared."""
+    far: float = 1e-2
+    """Errors above this say little, so such points are ranked by residual and then by f."""
+    divergence: float = 1e18
+    """An objective that has fallen to this many times its first size is running away."""

@@ -1,0 +1,57 @@
+"""Running a method on a transformed model, whose points are verified on the original."""
+
+from dataclasses import dataclass, replace
+
+from gramian.driver.loop import Method, Observer, drive, verified
+from gramian.driver.monitor import Stop
+from gramian.driver.protocol import Report, Start
+from gramian.driver.run import Iterate, Limits, Run
+from gramian.model.form import Form
+from gramian.transforms import Transform
+from gramian_backend import Array
+
+
+@dataclass(frozen=True)
+class Transformed:
+    original: Form
+    transform: Transform
+    limits: Limits
+
+    def drive(self, method: Method, start: Start | None, observe: Observer) -> Run:
+        """The start and each observed x are the original's. The run still needs `restore`."""
+        transform, tol = self.transform, self.limits.tol
+        if start is not None:
+            y = None if start.y is None else transform.dual(start.y)
+            start = Start(transform.primal(start.x), y)
+
+        def confirm(now: Iterate) -> Iterate:
+            # Only a claim of optimality is worth the dual postsolve and a second verification.
+            return self._restored(now) if now.proved(tol) else now
+
+        def observe_original(nit: int, now: Iterate) -> bool:
+            if not now.restored:
+                now = replace(now, point=replace(now.point, x=transform.undo_primal(now.point.x)))
+            return observe(nit, now)
+
+        model = transform.apply(self.original)
+        return drive(method, model, self.limits, start, observe_original, confirm)
+
+    def restore(self, run: Run) -> None:
+        """Judge the ends of a run on the original model."""
+        if run.best is not None and run.last is not None:
+            run.best, run.last = self._restored(run.best), self._restored(run.last)
+
+    def ended_at(self, x: Array, y: Array, z: Array) -> Run:
+        """A run of no iterations, where the transform has found the answer by itself."""
+        now = self._verified(x, y, z)
+        return Run(Stop.PROVED if now.proved(self.limits.tol) else Stop.STALLED, best=now, last=now)
+
+    def _restored(self, now: Iterate) -> Iterate:
+        if now.restored:
+            return now
+        whole = self._verified(now.point.x, now.point.y, now.point.z)
+        return replace(now, point=whole.point, metrics=whole.metrics, restored=True)
+
+    def _verified(self, x: Array, y: Array, z: Array) -> Iterate:
+        report = Report(self.transform.undo_primal(x), self.transform.undo_dual(y, z), 0.0, {})
+        return verified(self.original, report, self.limits.tol)

@@ -1,0 +1,71 @@
+"""The status that a run has earned. Like the monitor, it serves both the host and a trace."""
+
+from typing import Any, NamedTuple, Protocol
+
+from gramian.driver.monitor import Stop
+from gramian.driver.settings import SUSPICIOUS
+from gramian.result import Status
+from gramian_backend import Array
+
+
+class Ending(NamedTuple):
+    """How a run ended."""
+
+    stop: Array
+    nit: Array
+    proved: Array
+    """Whether its best iterate is within tol."""
+    violation: Array
+    """That iterate's, in units of tol."""
+    limit_is_stall: bool
+    """The user's own limit on iterations holds; a method's default one is a kind of stall."""
+
+
+class Checks(Protocol):
+    """The costly tests behind a verdict. Each is told whether it is needed, and is False if not."""
+
+    def disproves_convexity(self, needed: Array) -> Array: ...
+
+    def certificates(self, needed: Array, rays: Array) -> tuple[Array, Array]:
+        """Whether the model is proved infeasible; and, if `rays`, whether unbounded."""
+
+
+class Verdict(NamedTuple):
+    stop: Array
+    proved: Array = False
+    gave_up: Array = False
+    not_convex: Array = False
+    infeasible: Array = False
+    unbounded: Array = False
+
+    def claims(self) -> dict[Status, Array]:
+        """The first that holds is the status. If none does, that is `inaccurate`."""
+        return {
+            Status.NOT_CONVEX: self.not_convex,
+            Status.INFEASIBLE: self.infeasible,
+            Status.UNBOUNDED: self.unbounded,
+            Status.OPTIMAL: self.proved,
+            Status.ITERATION_LIMIT: self.stop == Stop.ITERATION_LIMIT,
+            Status.TIME_LIMIT: self.stop == Stop.TIME_LIMIT,
+            Status.INTERRUPTED: (self.stop == Stop.CALLBACK) | (self.stop == Stop.KEYBOARD),
+        }
+
+    @property
+    def status(self) -> Status:
+        """On the host."""
+        return next((each for each, holds in self.claims().items() if holds), Status.INACCURATE)
+
+
+def judge(xp: Any, ending: Ending, checks: Checks) -> Verdict:
+    """Test a proof before it is believed, and look for a certificate where there is none."""
+    stop, curves_down = ending.stop, ending.stop == Stop.CURVES_DOWN
+    checked = (ending.nit > 0) | (stop == Stop.PROVED)
+    proved = ending.proved & checked & (stop != Stop.KEYBOARD) & (stop != Stop.CURVES_DOWN)
+    unproved = xp.logical_not(proved)
+    stalled = (stop == Stop.STALLED) | (stop == Stop.UNDEFINED_AT_START)
+    gave_up = unproved & (stalled | ((stop == Stop.ITERATION_LIMIT) & ending.limit_is_stall))
+
+    not_convex = curves_down | checks.disproves_convexity(proved | gave_up)
+    in_doubt = gave_up | (proved & (ending.violation > SUSPICIOUS))
+    infeasible, unbounded = checks.certificates(in_doubt & xp.logical_not(not_convex), unproved)
+    return Verdict(stop, proved, gave_up, not_convex, infeasible, unbounded)

@@ -1,0 +1,114 @@
+"""Running a method with presolve, a warm start and scaling, and without them if it gives up.
+
+It runs methods and diagnoses, which run on the driver, and so it stands above `driver/`.
+"""
+
+from dataclasses import dataclass, replace
+
+from gramian import verify
+from gramian.driver import (
+    Limits,
+    Method,
+    Observer,
+    Report,
+    Run,
+    Start,
+    Stop,
+    drive,
+    verified,
+)
+from gramian.driver.settings import NEGLIGIBLE_LINE
+from gramian.driver.transformed import Transformed
+from gramian.ipm.work import Work
+from gramian.methods import PrimalDual
+from gramian.model.form import Form
+from gramian.outcome import Outcome, conclude
+from gramian.problem import Problem
+from gramian.result import Status
+from gramian.transforms.presolve import Presolved, presolve
+from gramian_backend import tree
+
+
+@dataclass
+class Attempts:
+    """One solve. `run` is the attempt under way, or the one whose outcome stands."""
+
+    problem: Problem
+    method: Method
+    limits: Limits
+    observe: Observer
+    run: Run
+
+    def outcome(self, model: Form, start: Start | None) -> Outcome:
+        wanted = isinstance(self.method, PrimalDual) and self.method.presolve
+        presolved = presolve(self.problem, model.backend) if wanted else None
+        if presolved is None:
+            self.run = drive(self.method, model, self.limits, start, self.observe)
+        else:
+            self._presolved(model, presolved, start)
+        outcome = self._conclude(model)
+        # A bare point may be the only one where the user's function is defined.
+        warm = start is not None and (start.y is not None or model.f.known_convex)
+        start = None if warm else start
+        if (presolved is not None or warm) and self._gave_up(outcome):
+            outcome = self._again(self.method, model, start, outcome)
+        if (
+            isinstance(self.method, PrimalDual)
+            and self._gave_up(outcome)
+            and _has_negligible_line(model)
+        ):
+            outcome = self._again(_Unscaled(self.method.correctors), model, start, outcome)
+        return outcome
+
+    def _presolved(self, model: Form, presolved: Presolved, start: Start | None) -> None:
+        reduced = Transformed(model, presolved, self.limits)
+        if (answer := presolved.answer(model)) is not None:
+            if presolved.conflict is None:
+                self.run = reduced.ended_at(*answer)
+                return
+            if verify.farkas_certificate(model, presolved.undo_dual(*answer[1:])) is not None:
+                self.run = replace(reduced.ended_at(*answer), stop=Stop.STALLED)
+                return
+        # The run is kept before it is restored, which may compile, and so be met by Ctrl-C.
+        self.run = reduced.drive(self.method, start, self.observe)
+        reduced.restore(self.run)
+
+    def _gave_up(self, outcome: Outcome) -> bool:
+        if outcome.status is Status.ITERATION_LIMIT:
+            return self.limits.max_iter is None
+        return outcome.status is Status.INACCURATE and self.run.stop is not Stop.FINISHED
+
+    def _again(self, method: Method, model: Form, start: Start | None, first: Outcome) -> Outcome:
+        """Once more, so that what is meant to help cannot lose a problem."""
+        most, spent = self.limits.max_iter, self.run.nit
+        rest = replace(self.limits, max_iter=None if most is None else most - spent)
+        again = drive(method, model, rest, start, lambda k, now: self.observe(spent + k, now))
+        if again.stop is Stop.UNDEFINED_AT_START:
+            return first
+        self.run = again.after(self.run, self.limits.tol)
+        second = self._conclude(model)
+        return replace(second, inner_nit=first.inner_nit + second.inner_nit)
+
+    def _conclude(self, model: Form) -> Outcome:
+        if self.run.stop is Stop.UNDEFINED_AT_START and model.f.degree:
+            # The start has overflowed, and the result still needs a point.
+            x, y = model.box.innermost(), model.backend.xp.zeros_like(model.rows.low)
+            self.run.best = self.run.last = verified(model, Report(x, y, 0.0, {}), self.limits.tol)
+        return conclude(self.problem, model, self.run, self.limits, self.method.name)
+
+
+@tree
+class _Unscaled(PrimalDual):
+    def prepare(self, model: Form, start: Start | None) -> Work:
+        return Work.of(model, start, literal=True)
+
+
+def _has_negligible_line(model: Form) -> bool:
+    """Whether a whole row or column is negligible beside another."""
+    backend, magnitudes = model.backend, model.A.absolute()
+    by_row = magnitudes.matvec(backend.xp.ones_like(model.box.low))
+    by_column = magnitudes.rmatvec(backend.xp.ones_like(model.rows.low))
+    return any(
+        ((sums > 0) & (sums < NEGLIGIBLE_LINE * sums.max(initial=0.0))).any()
+        for sums in map(backend.to_host, (by_row, by_column))
+    )
