@@ -28,9 +28,22 @@ def wheel(folder):
 
 
 def git_url(folder):
+    """A repository of the working tree. This checkout's own URL would give its last commit."""
     if not (ROOT / ".git").exists() or not shutil.which("git"):
         pytest.skip("this is not a git checkout")
-    return f"git+{ROOT.as_uri()}"
+    copy = folder / "copy"
+    # Under a hook, git's variables would name this checkout.
+    env = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org"]
+    run([*git, "init", "--quiet", copy], env=env)
+    git += ["--git-dir", copy / ".git", "--work-tree", ROOT]
+    run([*git, "add", "--all"], cwd=ROOT, env=env)
+    run([*git, "commit", "--no-gpg-sign", "--no-verify", "--message", "Copy"], cwd=ROOT, env=env)
+    return f"git+{copy.as_uri()}"
+
+
+def sources(package):
+    return {path.relative_to(package): path.read_bytes() for path in package.rglob("*.py")}
 
 
 @pytest.mark.parametrize("source", [wheel, git_url])
@@ -38,7 +51,8 @@ def test_an_installed_copy_solves_a_model(tmp_path, source):
     site = tmp_path / "site"
     run([*PIP, "install", *OFFLINE, "--target", site, source(tmp_path)])
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
-    for package in ("gramian", "gramian_backend"):
+    for home, package in (("solvers", "gramian"), ("backend", "gramian_backend")):
+        assert sources(site / package) == sources(ROOT / home / package)
         origin = run(
             [sys.executable, "-c", f"import {package} as p; print(p.__file__)"], **elsewhere
         )

@@ -32,6 +32,21 @@ class TestLinprog(scipys.LinprogCommonTests):
             request.applymarker(pytest.mark.xfail(raises=error, reason=reason, strict=True))
 
 
-def test_nine_in_ten_of_scipys_tests_must_pass():
+def passes(name, monkeypatch):
+    """Whether SciPy's test of that name calls Gramian, and then holds."""
+    suite = scipys.LinprogCommonTests()
+    suite.method, suite.options = "highs", {}
+    linprog = mock.Mock(wraps=gm.linprog)
+    monkeypatch.setattr(scipys, "linprog", linprog)
+    try:
+        getattr(suite, name)()
+    except (Exception, pytest.fail.Exception, pytest.skip.Exception):
+        return False
+    return linprog.called
+
+
+def test_nine_in_ten_of_scipys_tests_call_gramian_and_pass(monkeypatch):
     names = {name for name in vars(scipys.LinprogCommonTests) if name.startswith("test_")}
-    assert len(KNOWN_FAILURES) <= 0.1 * len(names)
+    failing = {name for name in names if not passes(name, monkeypatch)}
+    assert set(KNOWN_FAILURES) <= failing
+    assert len(failing) <= 0.1 * len(names), failing
