@@ -1,4 +1,4 @@
-"""The examples in docstrings, the README and the manual run, and the reference is complete.
+"""The examples in docstrings, the README and the manual run, and what a page names exists.
 
 A page's Python blocks run in order, in one new process, and then its `gramian` commands. A block
 with `<!-- not run: the reason -->` above it is left out. `make docs` checks the links.
@@ -6,6 +6,7 @@ with `<!-- not run: the reason -->` above it is left out. `make docs` checks the
 
 import importlib
 import os
+import pkgutil
 import re
 import shlex
 import shutil
@@ -34,6 +35,9 @@ BLOCK = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 COMMAND = re.compile(r"^(?:\$ )?((?:\w+=\S+ )*)gramian (.*)", re.MULTILINE)
+TARGET = re.compile(r"(?:^    |`)make ([\w-]+)", re.MULTILINE)
+NAME = re.compile(r"(?<![\w/.])(?:gm|gramian)((?:\.\w+)+)")
+SOURCE = re.compile(r"`([\w/]+(?:\.py|/))`")
 NO_GPU = "The cupy backend needs"
 # An example for a GPU goes as far as it can here. A page's last `result` must be a success.
 PAGE_RUNNER = """
@@ -108,7 +112,49 @@ def test_examples_are_found_and_excused():
     assert commands_in(text) == [({"A": "1"}, ["solve", "a b"]), ({}, ["backends"])]
 
 
+def has_examples(page):
+    text = page.read_text("utf-8")
+    return bool(python_in(text) or commands_in(text))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_what_a_page_names_exists(page):
+    text = page.read_text("utf-8")
+    targets, names, sources = (set(each.findall(text)) for each in (TARGET, NAME, SOURCE))
+    assert targets or names or sources
+    assert targets <= set(re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+    assert not [name for name in names if not resolves(f"gramian{name}")]
+    examples_own = set(re.findall(r"^# (\w+\.py)$", text, re.MULTILINE))
+    assert not [path for path in sources - examples_own if not is_in_the_project(path)]
+
+
+def resolves(name):
+    try:
+        pkgutil.resolve_name(name)
+    except (ImportError, AttributeError):
+        return False
+    return True
+
+
+def is_in_the_project(path):
+    folders = ("backend", "bench", "docs", "examples", "solvers", "tests")
+    return (ROOT / path).exists() or any(any((ROOT / each).rglob(path)) for each in folders)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_python_block_is_overlooked(page):
+    text = page.read_text("utf-8")
+    found = [block for block in BLOCK.finditer(text) if block["language"] == "python"]
+    assert len(found) == len(re.findall(r"^ *```py", text, re.MULTILINE))
+
+
+def test_the_table_of_statuses_is_complete():
+    table = (ROOT / "docs/statuses.md").read_text("utf-8").partition("\n## ")[0]
+    first_column = " ".join(re.findall(r"^\| (`.*?) \|", table, re.MULTILINE))
+    assert set(re.findall(r"`(\w+)`", first_column)) == set(gm.Status)
+
+
+@pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     text = page.read_text("utf-8")
