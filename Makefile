@@ -3,16 +3,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?=
 
-.PHONY: demo test check docs notebooks bench warm-start collections traffic papers clean
+.PHONY: demo test test-slow test-all check docs notebooks bench warm-start collections traffic papers clean
 
 demo: .venv/has-gramian
 	$(BIN)/python examples/demo.py
 
 # The tests run in several processes, whose BLAS threads would only fight for the cores.
 # They also start Python many times, which is quicker with stored bytecode.
-test: .venv/has-tools .venv/has-cupy-wheel
+# A file's tests share shapes, so they stay in the process that has compiled for them.
+test: TIER := --tier=first
+test-slow: TIER := --tier=slow
+test-all: TIER :=
+test test-slow test-all: .venv/has-tools .venv/has-cupy-wheel
 	env -u PYTHONDONTWRITEBYTECODE OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest \
-		--numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+		--numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(TIER) $(ARGS)
 
 check: .venv/has-tools
 	$(BIN)/ruff check .
@@ -47,7 +51,7 @@ papers: .venv/has-tools
 	$(BIN)/python -m bench.papers $(ARGS)
 
 clean:
-	rm -rf .venv
+	rm -rf .venv .jax_cache
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

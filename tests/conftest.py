@@ -1,7 +1,12 @@
-"""One suite for every backend: a test that takes `backend` runs on each of them."""
+"""One suite for every backend: a test that takes `backend` runs on each of them.
+
+The suite has two tiers. A test is in the slow one if it is marked `slow`. So is its case on JAX,
+which spends seconds compiling. `first_tier` makes an exception to either rule.
+"""
 
 import gc
 import os
+from pathlib import Path
 
 import array_api_strict
 import pytest
@@ -13,9 +18,17 @@ BACKENDS = ("numpy", "jax", "strict", "cupy")
 
 # The workers keep every core busy, so splitting a program among XLA's threads only adds work.
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
+# Workers, their child processes and later runs share what any of them has compiled.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 def pytest_addoption(parser):
+    parser.addoption(
+        "--tier",
+        choices=("first", "slow"),
+        help="run one tier alone; a file or folder that is named still runs whole with `first`",
+    )
     parser.addoption(
         "--backend",
         action="append",
@@ -39,9 +52,22 @@ def pytest_collection_finish():
     gc.freeze()
 
 
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    tier, named = config.getoption("--tier"), config.args_source is config.ArgsSource.ARGS
+    if tier == "slow" or (tier == "first" and not named):
+        config.hook.pytest_deselected(items=[item for item in items if _tier(item) != tier])
+        items[:] = [item for item in items if _tier(item) == tier]
     # Begun last, a long test would leave the other processes idle.
     items.sort(key=lambda item: item.get_closest_marker("long") is None)
+
+
+def _tier(item):
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    for mark in item.iter_markers("first_tier"):
+        if all(parameters[name] == value for name, value in mark.kwargs.items()):
+            return "first"
+    compiles = parameters.get("backend") == "jax" and not item.config.getoption("--backend")
+    return "slow" if compiles or item.get_closest_marker("slow") else "first"
 
 
 def pytest_generate_tests(metafunc):
