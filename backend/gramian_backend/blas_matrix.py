@@ -98,7 +98,7 @@ class BlasMatrix(DenseMatrix):
 
     @cached_property
     def in_float32(self) -> Self:
-        return type(self)(self.backend, self.data.astype(np.float32))
+        return type(self)(self.backend, self.data.astype(np.float32, copy=False))
 
     @cached_property
     def _panel(self) -> Array:

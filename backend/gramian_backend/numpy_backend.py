@@ -161,7 +161,10 @@ class NumpyBackend(GenericBackend):
         return LapackCholesky(lower, np.isfinite(lower.diagonal()).all() & (info == 0))
 
     def add_at(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
-        np.add.at(matrix, (rows, columns), values)
+        if matrix.flags.f_contiguous:  # With one index it is ten times as fast.
+            np.add.at(matrix.ravel("F"), rows + matrix.shape[0] * columns, values)
+        else:
+            np.add.at(matrix, (rows, columns), values)
         return matrix
 
     def segment_sum(self, values: Array, segments: Array, count: int) -> Array:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import qdldl
 import scipy.sparse
+import scipy.sparse.linalg
 
 from gramian_backend.fill import Fill
 from gramian_backend.protocol import Array
@@ -26,10 +27,10 @@ class SparseLDL:
         self._matrix = scipy.sparse.csc_matrix((identity, upper.indices, upper.indptr), upper.shape)
         self._solver = qdldl.Solver(self._matrix, upper=True)
 
-    def operations(self) -> float:
-        """The floating-point operations in one factorisation."""
+    def fill(self) -> Fill:
+        """The size and the cost of a factor."""
         lower, _, _ = self._solver.factors()
-        return Fill.of(np.diff(lower.tocsc().indptr)).operations
+        return Fill.of(np.diff(lower.tocsc().indptr))
 
     def factor(self, values: Array) -> Array:
         """Factor these values of the pattern, and return each row's pivot.
@@ -45,3 +46,13 @@ class SparseLDL:
 
     def solve(self, rhs: Array) -> Array:
         return self._solver.solve(rhs)
+
+    def whiten(self, rows: Array) -> Array:
+        """For a definite matrix: rows whose Gram product is rows·|L D Lᵀ|⁻¹·rowsᵀ."""
+        lower, pivots, order = self._solver.factors()
+        unit = scipy.sparse.csc_array(lower + scipy.sparse.eye_array(order.size))
+        solved = scipy.sparse.linalg.spsolve_triangular(
+            unit, rows[:, order].T, overwrite_A=True, overwrite_b=True, unit_diagonal=True
+        )
+        solved /= np.sqrt(abs(pivots))[:, None]
+        return solved.T

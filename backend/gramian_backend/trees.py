@@ -18,7 +18,16 @@ def static(*, default: Any = dataclasses.MISSING) -> Any:
 @dataclass_transform(frozen_default=True, field_specifiers=(static,))
 def tree(cls: type[T]) -> type[T]:
     """Make a frozen dataclass whose instances can be passed to a compiled function."""
-    record = dataclasses.dataclass(frozen=True, eq=False)(cls)
+    return _declare(dataclasses.dataclass(frozen=True, eq=False)(cls))
+
+
+@dataclass_transform(field_specifiers=(static,))
+def mutable_tree(cls: type[T]) -> type[T]:
+    """A `tree` for workspace. Its fields may be assigned, but not inside a compiled function."""
+    return _declare(dataclasses.dataclass(eq=False)(cls))
+
+
+def _declare(record: type[T]) -> type[T]:
     _declared.append(record)
     for register in _registrars:
         register(record)

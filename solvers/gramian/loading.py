@@ -54,7 +54,7 @@ def form_of(problem: Problem | Statement, backend: Backend, term: Callable[[Box]
 
 
 def _needs(problem: Problem, backend: Backend, order: int) -> Iterator[memory.Need]:
-    """What any method will allocate. The factor of sparse data is left to `choose_system`."""
+    """What any method will allocate. The factor of sparse data is left to `kkt.analyse`."""
     objective, m, n = problem.objective, problem.m, problem.n
     extra = memory.COMPILED_COPIES if backend.compiles else 0
     yield memory.vectors(m, n)

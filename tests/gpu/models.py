@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import gramian as gm
-from gramian.model.hessians import LowRank, Structure
+from gramian.model.hessians import Diagonal, LowRank, Structure
 from gramian.model.term import Term
 from gramian.objectives.base import Objective
 from gramian_backend import Array, Backend, Matrix, static, tree
@@ -21,7 +21,7 @@ STRUCTURES = [
     ("entropy", 6, 15, "RowGram"),
     ("separable", 6, 15, "RowGram"),
     ("smooth", 6, 15, "HessianSchur"),
-    ("low rank", 6, 15, "Woodbury"),
+    ("low rank", 6, 15, "RowGram"),
 ]
 
 
@@ -61,7 +61,7 @@ class _FactorFunction(Term):
 
     @property
     def structure(self):
-        return Structure.LOW_RANK
+        return Structure(rank=self.U.shape[0])
 
     def evaluate(self, x):
         curved = self.hessian(x).matvec(x)
@@ -69,4 +69,6 @@ class _FactorFunction(Term):
 
     def hessian(self, x):
         xp = self.backend.xp
-        return LowRank(xp.ones_like(x), self.U, xp.ones_like(x[: self.U.shape[0]]))
+        return LowRank(
+            Diagonal(xp.ones_like(x)), self.U, self.backend.asarray(np.eye(self.U.shape[0]))
+        )

@@ -9,7 +9,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gramian as gm
-from gramian.kkt import choose_system, gram, schur
+from gramian.kkt import analyse, settings
 from gramian.loading import load
 from tests.gpu.models import STRUCTURES, known
 from tests.known import (
@@ -35,7 +35,8 @@ def _jax_has_the_gpu(machine):
 def test_each_objective_and_newton_system(machine, gpu, kind, m, n, system):
     case = known(kind, m, n)
     with gpu.active():
-        assert type(choose_system(load(case.problem, gpu))).__name__ == system
+        form = load(case.problem, gpu)
+        assert type(analyse(gpu, form.A, form.f.structure)).__name__ == system
     result = gm.solve(case.problem, backend="cupy")
     assert_solves(case, result)
     assert (result.backend, type(result.x)) == ("cupy", np.ndarray)
@@ -214,8 +215,7 @@ def test_without_a_cuda_library(machine, library):
 @pytest.mark.parametrize("kind", ["entropy", "quadratic"])
 def test_an_earlier_factor_serves_where_a_new_one_is_dear(machine, gpu, monkeypatch, kind):
     """On a GPU that takes thousands of rows, for which a low balance stands in."""
-    for module in (gram, schur):
-        monkeypatch.setattr(module, "WORTH_SAVING", 0)
+    monkeypatch.setattr(settings, "WORTH_SAVING", 0)
     case, counts = known(kind, 30, 90), []
     for balance in (gpu.balance, 0.3):
         monkeypatch.setattr(type(gpu), "balance", balance)

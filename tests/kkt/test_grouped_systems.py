@@ -6,7 +6,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose
 
 import gramian as gm
-from gramian.kkt import choose_system
+from gramian.kkt import analyse
 from gramian.loading import load
 from gramian.model.hessians import Diagonal
 from gramian.papers.dantzig.split_matrix import SplitMatrix
@@ -42,8 +42,8 @@ def assert_solves_the_system(factor, H, A, p, q):
 )
 def test_a_hessian_with_groups(m, n, sparse, system):
     (model, phases), rng = mixture(m, n, sparse), np.random.default_rng(2)
-    chosen, same_phase = choose_system(model), phases[:, None] == phases
-    assert type(chosen.diagonal_system).__name__ == system
+    chosen, same_phase = analyse(BACKEND, model.A, model.f.structure), phases[:, None] == phases
+    assert type(chosen).__name__ == system
     for _ in range(2):  # The second factor must not see the entries of the first.
         x, p, q = (rng.uniform(0.1, 2, size) for size in (n, n, m))
         H = np.diag(1 / x) - same_phase / (same_phase @ x)
@@ -66,5 +66,5 @@ def test_the_split_matrix_acts_as_if_written_out():
     assert_allclose(M.absolute().matvec(p), abs(written) @ p)
     for counts, axis in zip(M.counts(), (1, 0), strict=True):
         assert_allclose(counts, np.count_nonzero(written, axis=axis))
-    factor = M.newton_system().factor(Diagonal(0 * p), p, q)
+    factor = M.kkt_system().factor(Diagonal(0 * p), p, q)
     assert_solves_the_system(factor, 0, written, p, q)

@@ -11,7 +11,6 @@ from bench.generators import fully_dense
 from gramian import kkt, loading
 from gramian.kkt.dense import ColumnGram, RowGram
 from gramian.kkt.empty_rows import WithoutEmptyRows
-from gramian.kkt.low_rank import Woodbury
 from gramian.kkt.refinement import THOROUGH
 from gramian.kkt.schur import HessianSchur
 from gramian.kkt.sparse import QuasiDefinite
@@ -19,7 +18,7 @@ from gramian.model.hessians import Diagonal, LowRank, Structure
 from gramian.model.term import Term
 from gramian.objectives.base import Objective
 from gramian_backend import GenericBackend, get_backend, static, tree
-from gramian_backend.numpy_backend import NumpyBackend
+from gramian_backend.numpy_backend import NumpyBackend, SparseMatrix
 from tests.known import Known, assert_solves, planted
 
 M, N = 6, 9
@@ -49,11 +48,10 @@ def draw(structure):
 def test_dense_systems(backend, kind, structure):
     A, (entries, U, weights), whole, diagonal, rhs, expected = draw(structure)
     with backend.active():
-        system, put = kind.of(backend, backend.matrix(A)), backend.asarray
+        system, put = kind.analyse(backend, backend.matrix(A), Structure()), backend.asarray
         H = Diagonal(put(entries)) if structure == "diagonal" else backend.matrix(whole)
         if structure == "low rank":
-            system = Woodbury(system, backend)
-            H = LowRank(put(entries), backend.matrix(U), put(weights))
+            H = LowRank(Diagonal(put(entries)), backend.matrix(U), put(np.diag(weights)))
         factor = system.factor(H, put(diagonal[:N]), put(diagonal[N:]))
         found = backend.to_host(backend.xp.concat(factor.solve(put(rhs[:N]), put(rhs[N:]))))
     np.testing.assert_allclose(found, expected, rtol=1e-8)
@@ -64,7 +62,9 @@ def test_sparse_system(structure):
     A, (entries, _, _), whole, diagonal, rhs, expected = draw(structure)
     P = None if structure == "diagonal" else scipy.sparse.csr_array(whole)
     H = Diagonal(entries) if P is None else get_backend("numpy").matrix(P)
-    factor = QuasiDefinite(scipy.sparse.csr_array(A), P).factor(H, diagonal[:N], diagonal[N:])
+    factor = QuasiDefinite(SparseMatrix(scipy.sparse.csr_array(A)), P).factor(
+        H, diagonal[:N], diagonal[N:]
+    )
     np.testing.assert_allclose(np.concat(factor.solve(rhs[:N], rhs[N:])), expected, rtol=1e-8)
 
 
@@ -73,7 +73,9 @@ def test_refinement_recovers_from_a_factor_of_the_wrong_system(backend):
     with backend.active():
         matrix, put = backend.matrix(A), backend.asarray
         H, too_large = Diagonal(put(entries)), diagonal + 100 * (np.arange(N + M) == N)
-        factor = RowGram.of(backend, matrix).factor(H, put(too_large[:N]), put(too_large[N:]))
+        factor = kkt.analyse(backend, matrix, Structure()).factor(
+            H, put(too_large[:N]), put(too_large[N:])
+        )
         system = kkt.Refined(backend, matrix, H, put(diagonal), factor)
         rough = system.rough(put(rhs))
         refined = system.refine(put(rhs), rough, put(np.full(N + M, 1e-12))).solution
@@ -101,7 +103,8 @@ def test_refinement_recovers_from_a_factor_of_the_wrong_system(backend):
 def test_the_system_follows_the_structure(kind, m, n, density, expected):
     known, backend = planted(kind, m, n, density=density), get_backend("numpy")
     with backend.active():
-        system = kkt.choose_system(loading.load(known.problem, backend))
+        form = loading.load(known.problem, backend)
+        system = kkt.analyse(backend, form.A, form.f.structure)
     assert type(system.system if isinstance(system, WithoutEmptyRows) else system) is expected
     assert_solves(known, gm.solve(known.problem))
 
@@ -127,7 +130,7 @@ class _SoftMaximum(Term):
     """log Σ exp x + ½‖x‖², whose Hessian is diag(1 + p) − p pᵀ."""
 
     backend: object = static()
-    structure = Structure.LOW_RANK
+    structure = Structure(rank=1)
 
     def evaluate(self, x):
         xp = self.backend.xp
@@ -136,7 +139,9 @@ class _SoftMaximum(Term):
 
     def hessian(self, x):
         p = self.evaluate(x)[1] - x
-        return LowRank(1 + p, self.backend.matrix(p[None, :]), self.backend.asarray([-1.0]))
+        return LowRank(
+            Diagonal(1 + p), self.backend.matrix(p[None, :]), self.backend.asarray([[-1.0]])
+        )
 
 
 class SoftMaximum(Objective):
@@ -158,7 +163,7 @@ def test_refinement_needs_no_array_that_can_be_written():
     with backend.active():
         put, matrix = backend.asarray, backend.matrix(A)
         H, off = Diagonal(put(entries)), put(1.5 * diagonal)
-        factor = RowGram.of(backend, matrix).factor(H, off[:N], off[N:])
+        factor = kkt.analyse(backend, matrix, Structure()).factor(H, off[:N], off[N:])
         system = kkt.Refined(backend, matrix, H, put(diagonal), factor)
         found = system.refine(put(rhs), put(0 * rhs), put(np.full(N + M, 1e-10)), THOROUGH)
     assert found.count > 1

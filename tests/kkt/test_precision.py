@@ -6,9 +6,9 @@ import pytest
 
 import gramian as gm
 from bench import generators
-from gramian.kkt import gram, schur
-from gramian.kkt.gram import Gram
-from gramian.kkt.precision import EXACT, SCREENED, SINGLE
+from gramian.kkt import Precision, settings
+from gramian.kkt.dense import RowGram
+from gramian.model.hessians import Diagonal, Structure
 from gramian_backend import get_backend
 from gramian_backend.blas_matrix import BlasMatrix
 from gramian_backend.numpy_backend import NumpyBackend
@@ -17,8 +17,7 @@ from tests.known import Known, assert_solves, planted
 
 @pytest.fixture(autouse=True)
 def _at_any_size(monkeypatch):
-    for module in (gram, schur):
-        monkeypatch.setattr(module, "WORTH_SAVING", 0)
+    monkeypatch.setattr(settings, "WORTH_SAVING", 0)
 
 
 @pytest.fixture
@@ -35,14 +34,14 @@ def factored(monkeypatch):
     return types
 
 
-def error_and_level(backend, A, weights, level=SINGLE):
+def error_and_level(backend, A, weights, level=Precision.SINGLE):
     shift, x = np.full(len(A), 1e-30), np.cos(np.arange(len(A)))
     with backend.active():
-        kernel, put = Gram.of(backend, backend.matrix(A)), backend.asarray
-        factor, level = kernel.factor(level, put(weights), put(shift))
-        found = backend.to_host(factor.solve(put(A @ (weights * (x @ A)))))
+        system, put = RowGram.analyse(backend, backend.matrix(A), Structure()), backend.asarray
+        factor = system.factor(Diagonal(put(0 * weights)), put(1 / weights), put(shift), level)
+        found = backend.to_host(factor.schur.solve(put(A @ (weights * (x @ A)))))
     assert found.dtype == np.float64
-    return abs(found - x).max(), float(level)
+    return abs(found - x).max(), float(factor.level)
 
 
 def with_thin_columns(order="C"):
@@ -57,10 +56,10 @@ def with_thin_columns(order="C"):
 def test_each_level_has_its_own_accuracy(backend, order):
     A, weights = with_thin_columns(order), np.linspace(1, 2, 60)
     error, level = error_and_level(backend, A, weights)
-    assert level == SINGLE
+    assert level == Precision.SINGLE
     assert 1e-10 < error < 1e-5
-    error, level = error_and_level(backend, A, weights, SCREENED)
-    assert level > SINGLE
+    error, level = error_and_level(backend, A, weights, Precision.SCREENED)
+    assert level > Precision.SINGLE
     assert error < 1e-13
 
 
@@ -68,7 +67,7 @@ def test_float32_is_given_up_on_rows_that_are_nearly_dependent(backend):
     A = np.random.default_rng(0).normal(size=(12, 60))
     A[0] = A[1] + 1e-5 * A[0]
     error, level = error_and_level(backend, A, np.ones(60))
-    assert level > SINGLE
+    assert level > Precision.SINGLE
     assert error < 1e-4
 
 
@@ -76,7 +75,7 @@ def test_light_columns_come_back_where_a_row_has_no_others():
     A, weights = np.random.default_rng(0).normal(size=(12, 60)), np.repeat([1, 1e-9], 30)
     A[0, :30] = 0
     error, level = error_and_level(get_backend("numpy"), A, weights)
-    assert level == EXACT
+    assert level == Precision.EXACT
     assert error < 1e-5
 
 

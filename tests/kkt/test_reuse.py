@@ -5,9 +5,9 @@ import pytest
 
 import gramian as gm
 from bench import generators
-from gramian.kkt import gram, reuse, schur
-from gramian.kkt.gram import Gram
-from gramian.kkt.precision import KEPT, SCREENED, SINGLE
+from gramian.kkt import Precision, reuse, settings
+from gramian.kkt.dense import RowGram
+from gramian.model.hessians import Diagonal, Structure
 from gramian_backend import blas_matrix, get_backend
 from gramian_backend.blas_matrix import BlasMatrix
 from gramian_backend.generic import GenericBackend
@@ -20,8 +20,7 @@ M, N = 40, 160
 def _as_if_large(monkeypatch):
     """With this balance, a factor of M rows is worth as many steps as one of a thousand."""
     monkeypatch.setattr(GenericBackend, "balance", GenericBackend.balance * M / 1000)
-    for module in (gram, schur):
-        monkeypatch.setattr(module, "WORTH_SAVING", 0)
+    monkeypatch.setattr(settings, "WORTH_SAVING", 0)
 
 
 def counted(monkeypatch, owner, name):
@@ -41,13 +40,15 @@ class Drifting:
     def __init__(self, backend):
         self.backend, self.rng = backend, np.random.default_rng(0)
         self.A = np.cumsum(self.rng.normal(size=(M, N)), axis=0)
-        self.kernel = Gram.of(backend, backend.matrix(self.A))
-        self.factor(SINGLE, np.ones(N))
+        self.system = RowGram.analyse(backend, backend.matrix(self.A), Structure())
+        self.factor(Precision.SINGLE, np.ones(N))
 
     def factor(self, level, weights):
         self.whole, put = self.A * weights @ self.A.T, self.backend.asarray
-        self.inverse, level = self.kernel.factor(level, put(weights), put(np.full(M, 1e-30)))
-        return float(level)
+        H, q = Diagonal(put(0 * weights)), put(np.full(M, 1e-30))
+        factor = self.system.factor(H, put(1 / weights), q, level)
+        self.inverse = factor.schur
+        return float(factor.level)
 
     def error(self):
         """That of a solve, in the matrix's own norm."""
@@ -61,39 +62,43 @@ class Drifting:
 def test_weights_that_drift_need_no_new_factor(backend, scale):
     with backend.active():
         case = Drifting(backend)
-        level, error = case.factor(KEPT, scale * np.geomspace(1, 10, N)), case.error()
-    assert level == (SINGLE if backend.compiles else KEPT)
-    assert error < reuse.ACCURACY
+        level, error = case.factor(Precision.KEPT, scale * np.geomspace(1, 10, N)), case.error()
+    assert level == (Precision.SINGLE if backend.compiles else Precision.KEPT)
+    assert error < settings.CG_ACCURACY
 
 
 @pytest.mark.parametrize(
     ("asked", "weights"),
-    [(KEPT, np.geomspace(1, 1e8, N)), (SINGLE, np.ones(N)), (SCREENED, np.ones(N))],
+    [
+        (Precision.KEPT, np.geomspace(1, 1e8, N)),
+        (Precision.SINGLE, np.ones(N)),
+        (Precision.SCREENED, np.ones(N)),
+    ],
     ids=["they have jumped", "a new one is asked for", "float64 is asked for"],
 )
 def test_a_new_factor_is_made_when(asked, weights):
     case = Drifting(get_backend("numpy"))
-    assert case.factor(asked, weights) >= max(asked, SINGLE)
+    assert case.factor(asked, weights) >= max(asked, Precision.SINGLE)
     assert case.error() < 1e-2
 
 
 def test_a_factor_that_needed_float64_is_not_kept():
     case = Drifting(get_backend("numpy"))
-    case.factor(SCREENED, np.ones(N))
-    assert case.factor(KEPT, np.ones(N)) == SINGLE
+    case.factor(Precision.SCREENED, np.ones(N))
+    assert case.factor(Precision.KEPT, np.ones(N)) == Precision.SINGLE
 
 
 def test_solves_that_outspend_a_factor_get_one(monkeypatch):
     monkeypatch.setattr(GenericBackend, "balance", 1.0)
     case, weights = Drifting(get_backend("numpy")), np.geomspace(1, 8, N)
     products = counted(monkeypatch, BlasMatrix, "gram")
-    assert case.factor(KEPT, weights) == KEPT
+    assert case.factor(Precision.KEPT, weights) == Precision.KEPT
     errors = [case.error() for _ in range(30)]
     assert len(products) == 1
-    assert 1e-4 < errors[0] < reuse.ACCURACY
+    assert 1e-4 < errors[0] < settings.CG_ACCURACY
     assert errors[-1] < 1e-4
     # The same drift again is now too wide.
-    assert case.factor(KEPT, np.ones(N)) == SINGLE
+    assert case.factor(Precision.KEPT, np.ones(N)) == Precision.SINGLE
 
 
 def curved(kind):
@@ -130,7 +135,7 @@ def test_every_kind_of_row_and_bound_is_solved_to_twelve_digits(kind, m, n):
 
 @pytest.mark.parametrize("method", ["cs-lpe", "karmarkar", "affine"])
 def test_the_papers_methods_get_a_new_factor_each_time(monkeypatch, method):
-    probes = counted(monkeypatch, reuse._Preconditioner, "cluster")
+    probes = counted(monkeypatch, reuse.Preconditioner, "cluster")
     problem = gm.Problem(*generators.fully_dense(M, N))
     assert gm.solve(problem, method, tol=1e-4).success
     assert not probes

@@ -36,7 +36,8 @@ def lp(A):
 def system_for(problem):
     backend = get_backend("numpy")
     with backend.active():
-        return kkt.choose_system(loading.load(problem, backend))
+        form = loading.load(problem, backend)
+        return kkt.analyse(backend, form.A, form.f.structure)
 
 
 @counts_fill

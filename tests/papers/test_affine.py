@@ -8,7 +8,7 @@ import pytest
 import gramian as gm
 from gramian import loading
 from gramian.driver import Limits, drive
-from gramian.kkt import choose_system
+from gramian.kkt import analyse
 from gramian.methods import Affine, PrimalDual
 from gramian.model.box import Box
 from gramian.papers.piecewise.repeated import Repeated
@@ -57,7 +57,7 @@ def repeated_iterates(backend, method, count):
     lp = replace(
         plain,
         f=gm.Linear(COSTS.ravel()).load(plain.box, 2),
-        A=Repeated(plain.A, choose_system(plain), *ones, backend),
+        A=Repeated(plain.A, analyse(backend, plain.A, plain.f.structure), *ones, backend),
         box=Box(backend, backend.asarray(np.zeros(K * N)), backend.asarray(WIDTHS.ravel())),
     )
     drive(method, lp, Limits(1e-9, count), None, lambda nit, now: seen.append(now.point))

@@ -44,7 +44,7 @@ def test_the_newton_system_is_solved(backend, order, monkeypatch):
     with backend.active():
         on = backend.asarray
         choice = backend.xp.asarray(choice, device=backend.device)
-        system = DemandRows(choice, on(entries), 3, order, backend).newton_system()
+        system = DemandRows(choice, on(entries), 3, order, backend).kkt_system()
         detours = backend.matrix(scipy.sparse.csr_array(D.astype(float)))
         hessian = DetourHessian(detours, on(slopes), on(3 * scale), on(scale))
         found = [*map(backend.to_host, system.factor(hessian, on(p), on(q)).solve(on(r), on(t)))]

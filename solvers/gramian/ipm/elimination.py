@@ -12,46 +12,34 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gramian.ipm.work import Sizes, Work
-from gramian.kkt import Refined, factor_from
-from gramian.kkt.precision import EXACT, KEPT, SINGLE, Level
+from gramian.kkt import Precision, Refined, settings
 from gramian.kkt.refinement import BRIEF, Effort, Refinement
 from gramian.model.hessians import Diagonal, Hessian
 from gramian.verify import largest
 from gramian_backend import Array, Backend
-
-# Near √ε, the proximal error in a column equals the rounding that its inverse brings to the rows.
-PRIMAL_PROXIMITY = 1e-8
-DUAL_PROXIMITY = 1e-10
-# The share of those terms that refinement leaves in, so that singular equations stay solvable.
-LEFT_IN = 1e-4
-# A solution is refined until its error is this share of the residual that it is meant to remove,
-FORCING = 1e-3
-# or this share of the terms in its equation.
-ATTAINABLE = 1e-12
-# On a cheap factor it may also be this share of the gap, since the next step removes it for free.
-LAXITY = 1.0
-# If refinement fails on one side, the balance moves by up to this factor, and within this range.
-REBALANCING = 10.0
-LEAST_BALANCE, MOST_BALANCE = 1e-5, 1e3
 
 
 class Tuning(NamedTuple):
     """What one factorisation has taught about the next."""
 
     level: Array
-    """Where on the ladder of precision to begin."""
+    """The value of the `Precision` at which to begin."""
     balance: Array
     """Multiplies the variables' proximal terms, and divides those of the rows."""
 
     @classmethod
     def first(cls, work: Work) -> "Tuning":
         one = work.backend.xp.ones_like(work.scaling.weight)
-        return cls(work.first_level * one, one)
+        return cls(work.first_level.value * one, one)
 
-    def reusing(self, backend: Backend, used: Level) -> "Tuning":
+    def reusing(self, backend: Backend, used: Array) -> "Tuning":
         """Let the next iteration keep the factor just `used`, if it was new and gave no trouble."""
-        untroubled = (used == SINGLE) & (self.level == SINGLE)
-        return self._replace(level=backend.xp.where(untroubled, KEPT, self.level))
+        untroubled = (used == Precision.SINGLE.value) & (self.level == Precision.SINGLE.value)
+        return self._replace(level=backend.xp.where(untroubled, Precision.KEPT.value, self.level))
+
+    @property
+    def is_cheap(self) -> Array:
+        return self.level < Precision.EXACT.value
 
 
 class Move(NamedTuple):
@@ -83,16 +71,15 @@ class Elimination:
     ) -> "Elimination":
         model, xp, n = work.model, work.backend.xp, work.n
         H = Diagonal(xp.zeros_like(model.box.low)) if H is None else H
-        rho = PRIMAL_PROXIMITY * tuning.balance * sizes.dual / sizes.primal
-        delta = DUAL_PROXIMITY / tuning.balance * (sizes.primal / sizes.dual)[n:]
-        barrier_diagonal = barrier_diagonal + LEFT_IN * rho
+        rho = settings.PRIMAL_PROXIMITY * tuning.balance * sizes.dual / sizes.primal
+        delta = settings.DUAL_PROXIMITY / tuning.balance * (sizes.primal / sizes.dual)[n:]
+        barrier_diagonal = barrier_diagonal + settings.LEFT_IN * rho
         inverse_diagonal = xp.where(model.rows.fixed, 0.0, 1 / barrier_diagonal[n:])
-        factor, level = factor_from(
-            work.system, tuning.level, H, (barrier_diagonal + rho)[:n], inverse_diagonal + delta
-        )
-        diagonal = xp.concat([barrier_diagonal[:n], inverse_diagonal + LEFT_IN * delta])
+        p, q = (barrier_diagonal + rho)[:n], inverse_diagonal + delta
+        factor = work.system.factor(H, p, q, tuning.level)
+        diagonal = xp.concat([barrier_diagonal[:n], inverse_diagonal + settings.LEFT_IN * delta])
         system = Refined(work.backend, model.A, H, diagonal, factor)
-        tuning = Tuning(level + 0 * tuning.level, tuning.balance)
+        tuning = tuning._replace(level=1.0 * factor.level + xp.zeros_like(tuning.level))
         return cls(work, sizes, barrier_diagonal, inverse_diagonal, system, tuning)
 
     def rough(self, dual_rhs: Array, primal_residual: Array) -> Move:
@@ -112,10 +99,10 @@ class Elimination:
         """The rough dx and dy, made as accurate as the two residuals and μ call for."""
         backend, xp, n = self.work.backend, self.work.backend.xp, self.work.n
         gap = mu / xp.mean(self.sizes.primal * self.sizes.dual)
-        least = ATTAINABLE + xp.where(self.tuning.level < EXACT, LAXITY * gap, 0.0)
+        least = settings.ATTAINABLE + xp.where(self.tuning.is_cheap, settings.LAXITY * gap, 0.0)
 
         def tolerance(residual: Array, sizes: Array) -> Array:
-            return (FORCING * largest(backend, abs(residual) / sizes) + least) * sizes
+            return (settings.FORCING * largest(backend, abs(residual) / sizes) + least) * sizes
 
         tolerances = [
             tolerance(dual_residual, self.sizes.dual)[:n],
@@ -130,15 +117,15 @@ class Elimination:
         backend, xp, n = self.work.backend, self.work.backend.xp, self.work.n
         columns, rows = (largest(backend, each) for each in (found.misses[:n], found.misses[n:]))
         (level, balance), missed = self.tuning, (columns > 1) | (rows > 1)
-        lean = xp.minimum(
-            xp.maximum(xp.sqrt((1 + rows) / (1 + columns)), 1 / REBALANCING), REBALANCING
+        lean, most = xp.sqrt((1 + rows) / (1 + columns)), settings.REBALANCING
+        lean = xp.minimum(xp.maximum(lean, 1 / most), most)
+        leaning = xp.minimum(
+            xp.maximum(lean * balance, settings.LEAST_BALANCE), settings.MOST_BALANCE
         )
-        leaning = xp.minimum(xp.maximum(lean * balance, LEAST_BALANCE), MOST_BALANCE)
+        cheap, laborious = self.tuning.is_cheap, found.count >= effort.laborious
         return Tuning(
-            xp.where(
-                (level < EXACT) & (missed | (found.count >= effort.laborious)), level + 1, level
-            ),
-            xp.where((level == EXACT) & missed, leaning, balance),
+            xp.where(cheap & (missed | laborious), level + 1, level),
+            xp.where(~cheap & missed, leaning, balance),
         )
 
     def solve(self, dual_rhs: Array, primal_residual: Array) -> Move:

@@ -9,7 +9,6 @@ from gramian.ipm import warm_start
 from gramian.ipm.barrier import Variables
 from gramian.ipm.interior import LEAST_INSET, moved_inside
 from gramian.ipm.work import Work
-from gramian.kkt import factor_from
 from gramian.model.form import Form
 from gramian_backend import Array
 
@@ -58,7 +57,7 @@ def _cold(work: Work, hint: Array) -> Variables:
     Ax = model.A.matvec(hint)
     s, inverse_diagonal = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
     H, ones = model.f.hessian(hint), xp.ones_like(hint)
-    factor, _ = factor_from(work.system, work.first_level, H, ones, inverse_diagonal + RIDGE)
+    factor = work.system.factor(H, ones, inverse_diagonal + RIDGE, work.first_level)
 
     dx, dy = factor.solve(xp.zeros_like(hint), s - Ax)
     x, s = hint + dx, s - inverse_diagonal * dy

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from gramian.driver import Start
 from gramian.ipm.barrier import Bounds
-from gramian.kkt import NewtonSystem, choose_system
-from gramian.kkt.precision import SCREENED, SINGLE
+from gramian.kkt import KKTSystem, Precision, analyse
 from gramian.model.form import Form
 from gramian.transforms.scaling import Scaling, scale
 from gramian_backend import Array, Backend, tree
@@ -37,7 +36,7 @@ class Work:
     model: Form
     scaling: Scaling
     bounds: Bounds
-    system: NewtonSystem
+    system: KKTSystem
 
     @classmethod
     def of(cls, model: Form, start: Start | None, *, literal: bool = False) -> "Work":
@@ -45,7 +44,7 @@ class Work:
         scaled, scaling, bounds = model.backend.compile(_unscaled if literal else _scaled)(
             model, start
         )
-        return cls(scaled, scaling, bounds, choose_system(scaled))
+        return cls(scaled, scaling, bounds, analyse(scaled.backend, scaled.A, scaled.f.structure))
 
     @property
     def backend(self) -> Backend:
@@ -56,8 +55,8 @@ class Work:
         return self.model.A.shape[1]
 
     @property
-    def first_level(self) -> float:
-        return SINGLE if self.model.mixed_precision else SCREENED
+    def first_level(self) -> Precision:
+        return Precision.SINGLE if self.model.mixed_precision else Precision.SCREENED
 
     def primal_residual(self, v: Array) -> Array:
         """C v."""

@@ -10,14 +10,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gramian.ipm.elimination import ATTAINABLE, DUAL_PROXIMITY, PRIMAL_PROXIMITY
 from gramian.jax.face import Face
-from gramian.kkt import Refined, choose_system
+from gramian.kkt import Refined, analyse
 from gramian.kkt.refinement import THOROUGH
+from gramian.kkt.settings import ATTAINABLE, DUAL_PROXIMITY, PRIMAL_PROXIMITY
 from gramian.model.box import EPSILON, HAIR
 from gramian.model.form import Form
-from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
-from gramian_backend import Array, autodiff
+from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank, as_dense
+from gramian_backend import Array, Backend, autodiff
 from gramian_backend.jax_import import jax, jnp
 
 # A residual is out of the system's reach if a correction changes it by less than this share.
@@ -51,7 +51,7 @@ def solve(
     scaled = jax.lax.stop_gradient(replace(model, f=f, A=A))
     H = jax.lax.stop_gradient(_hessian(scaled, scaled_bend))
     sizes, proximal = _regularisation(scaled, H, kept)
-    factor = choose_system(scaled).factor(H, proximal[:n], proximal[n:])
+    factor = analyse(backend, scaled.A, scaled.f.structure).factor(H, proximal[:n], proximal[n:])
     product: Any = _Product(scaled_bend)
     system = Refined(backend, A, product, jnp.where(kept, 0.0, 1.0), factor)
     # With the rows' sign changed the system is symmetric, so one solve serves its transpose too.
@@ -72,7 +72,7 @@ def _hessian(scaled: Form, bend: Callable[[Array], Array]) -> Hessian:
     origin = jnp.zeros(scaled.A.shape[1])
     if scaled.f.known_convex:
         return scaled.f.hessian(origin)
-    diagonal = scaled.f.structure is Structure.DIAGONAL
+    diagonal = scaled.f.structure.is_diagonal
     H = bend(origin + 1) if diagonal else autodiff.jacobian(bend, origin)
     H = jnp.where(jnp.isfinite(H), H, 0.0)
     return Diagonal(H) if diagonal else scaled.backend.matrix(H)
@@ -98,7 +98,7 @@ def _regularisation(scaled: Form, H: Hessian, kept: Array) -> tuple[Array, Array
 
     The method measures these by x and y, but a derivative is the same where those vanish.
     """
-    own, squares, free = _diagonal(H), scaled.A.data**2, kept[: scaled.A.shape[1]]
+    own, squares, free = _diagonal(scaled.backend, H), scaled.A.data**2, kept[: scaled.A.shape[1]]
     least, most = jnp.min(jnp.where(free, own, jnp.inf)), jnp.max(jnp.where(free, own, 0.0))
     # In the method's units the natural curvature is one, unless all lie on one side of that.
     natural = jnp.where(most > 0, jnp.clip(1.0, least, most), 1.0)
@@ -111,8 +111,10 @@ def _regularisation(scaled: Form, H: Hessian, kept: Array) -> tuple[Array, Array
     return jnp.where(kept, sizes, 1.0), jnp.where(kept, proximal, 1.0)
 
 
-def _diagonal(H: Hessian) -> Array:
+def _diagonal(backend: Backend, H: Hessian) -> Array:
     """The diagonal, without any terms of low rank."""
-    if isinstance(H, Diagonal | LowRank):
-        return H.entries
-    return H.own**2 if isinstance(H, Grouped) else jnp.diagonal(H.dense())
+    if isinstance(H, LowRank):
+        return _diagonal(backend, H.core)
+    if isinstance(H, Grouped):
+        return H.own**2 + H.entries
+    return H.entries if isinstance(H, Diagonal) else jnp.diagonal(as_dense(backend, H))

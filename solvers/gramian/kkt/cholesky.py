@@ -1,31 +1,55 @@
-"""A Cholesky factor of a matrix that is semidefinite but for rounding."""
+"""Cholesky factors to rely on: an exact one is regularised, and a cheap one is tested."""
 
+from collections.abc import Callable
 from typing import Any
 
+from gramian.kkt import settings
 from gramian_backend import Array, Backend, Cholesky
-
-# Each diagonal entry grows by this share of itself: just above the rounding in a Gram product.
-FIRST_REGULARISATION = 1e-15
-REGULARISATION_GROWTH = 100
-# Even a matrix that curves down gets a factor, so that a method can go on to report it.
-LAST_REGULARISATION = 1e6
 
 
 def regularised_cholesky(
-    backend: Backend, matrix: Array, shift: Array, out: Array | None
+    backend: Backend, matrix: Array, shift: Array, out: Array | None = None
 ) -> Cholesky:
     """Factor matrix + diag(shift), with the least regularisation that lets it succeed."""
     diagonal = abs(backend.xp.linalg.diagonal(matrix)) + shift
     mendable = backend.xp.all(backend.xp.isfinite(diagonal))
 
-    def failed(attempt: tuple[Any, Cholesky]) -> Array:
-        regularisation, factor = attempt
-        return ~factor.ok & mendable & (regularisation < LAST_REGULARISATION)
+    def failed(last: tuple[Any, Cholesky]) -> Array:
+        share, factor = last
+        return ~factor.ok & mendable & (share < settings.LAST_REGULARISATION)
 
-    def attempt(regularisation: Any) -> tuple[Any, Cholesky]:
-        return regularisation, backend.cholesky(matrix, shift + regularisation * diagonal, out)
+    def again(last: tuple[Any, Cholesky]) -> tuple[Any, Cholesky]:
+        share = last[0] * settings.REGULARISATION_GROWTH
+        return share, backend.cholesky(matrix, shift + share * diagonal, out)
 
-    first = attempt(FIRST_REGULARISATION)
-    return backend.while_loop(failed, lambda last: attempt(last[0] * REGULARISATION_GROWTH), first)[
-        1
-    ]
+    share = settings.FIRST_REGULARISATION
+    first = share, backend.cholesky(matrix, shift + share * diagonal, out)
+    return backend.while_loop(failed, again, first)[1]
+
+
+def trial_cholesky(
+    backend: Backend,
+    matrix: Array,
+    shift: Array,
+    out: Array | None,
+    energy: Callable[[Array], Array],
+    *,
+    single: bool,
+) -> tuple[Cholesky, Array]:
+    """A factor of matrix + diag(shift), and whether it agrees with the true y → yᵀ·matrix·y.
+
+    A solve with an irregular right-hand side brings out the weakest directions by itself.
+    """
+    xp, order = backend.xp, shift.shape[0]
+    sizes = xp.astype(xp.linalg.diagonal(matrix), xp.float64) + shift
+    probe = xp.sqrt(sizes) * noise(backend, order)
+    factor = backend.cholesky(matrix, shift, out, single=single)
+    weakest = factor.solve(probe)
+    ratio = (energy(weakest) + xp.sum(shift * weakest**2)) / xp.sum(probe * weakest)
+    return factor, (factor.ok & (abs(ratio - 1) <= settings.TRUSTED_ERROR)) | (order == 0)
+
+
+def noise(backend: Backend, size: int) -> Array:
+    """A vector that passes for white noise, and is the same in every run."""
+    xp = backend.xp
+    return xp.cos(xp.arange(size, dtype=xp.float64, device=backend.device) ** 2)

@@ -5,20 +5,20 @@ of A, in a system whose Hessian is diagonal, and nothing cancels.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import scipy.sparse
 
-from gramian.kkt.dense import ColumnsEliminated
-from gramian.kkt.gram import Gram
-from gramian.kkt.precision import Level
-from gramian.kkt.protocol import Factor
+from gramian.kkt.gram import DiagonalWeights, Gram, added_gram
+from gramian.kkt.protocol import Factor, Level, Precision
+from gramian.kkt.reduced import Buffers
 from gramian.kkt.sparse import QuasiDefinite
 from gramian.model.box import HAIR
-from gramian.model.form import Form
 from gramian.model.groups import Groups
-from gramian.model.hessians import Diagonal, Grouped, Hessian, Structure
+from gramian.model.hessians import Diagonal, Grouped, Hessian
 from gramian_backend import Array, Matrix
+from gramian_backend.numpy_backend import SparseMatrix
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class _Decoupled:
 
     @classmethod
     def of(cls, H: Grouped, p: Array) -> "_Decoupled":
+        p = p + abs(H.entries)
         curvature = H.own**2 + p
         group_curvature = H.rigidity + H.groups.total(H.shared**2 * p / curvature) + HAIR
         return cls(curvature, group_curvature, H.own * H.shared / curvature, H.groups)
@@ -47,75 +48,63 @@ class _Decoupled:
 
 
 @dataclass(frozen=True)
-class _GroupColumns:
-    """What the groups' columns add to the Gram matrix."""
+class GroupedWeights:
+    """The `Weights` (H + p)⁻¹."""
 
-    columns: Matrix
-    weights: Array
-    workspace: Array | None
-
-    def dense(self) -> Array:
-        return self.columns.gram(self.weights, self.workspace)
-
-    def matvec(self, x: Array) -> Array:
-        return self.columns.matvec(self.weights * self.columns.rmatvec(x))
-
-
-def factor_with_groups(
-    gram: Gram, level: Level, H: Grouped, p: Array, q: Array
-) -> tuple[Factor, Level]:
-    A, groups, parts = gram.A, H.groups, _Decoupled.of(H, p)
-    if groups.count == 1:
-        columns = gram.backend.matrix(A.matvec(parts.drift)[:, None])
-    else:
-        columns = A.transposed().pooled(parts.drift, groups.numbers, groups.count).transposed()
-    addend = _GroupColumns(columns, 1 / parts.group_curvature, gram.lower)
-    schur, level = gram.factor(level, 1 / parts.curvature, q, addend)
-    return ColumnsEliminated(gram.matrix_for(level), parts.solve, schur), level
-
-
-class SparseGrouped(QuasiDefinite):
-    """The sparse system, with the groups' columns. Their entries change, but not their pattern."""
-
-    def __init__(self, A: scipy.sparse.csr_array, groups: Groups) -> None:
-        (m, n), own = A.shape, A.tocoo(copy=True)
-        own.eliminate_zeros()
-        # Each entry of A appears in its own column, and adds to that of its group.
-        rows, columns = np.tile(own.row, 2), np.concat([own.col, n + groups.numbers[own.col]])
-        width, self._own = n + groups.count, own
-        places, self._slots = np.unique(
-            rows.astype(np.int64) * width + columns, return_inverse=True
-        )
-        pattern = np.ones(places.size), np.divmod(places, width)
-        self._bordered = scipy.sparse.csr_array(pattern, shape=(m, width))
-        super().__init__(self._bordered, None)
+    own: DiagonalWeights
+    parts: _Decoupled
 
     @classmethod
-    def of(cls, model: Form) -> "SparseGrouped | None":
-        """None unless the Hessian has groups."""
-        if model.f.structure is not Structure.LOW_RANK:
-            return None
-        H = model.f.hessian(model.box.innermost())
-        return cls(model.A.data, H.groups) if isinstance(H, Grouped) else None
+    def of(cls, kernel: Gram, H: Grouped, p: Array) -> Self:
+        parts = _Decoupled.of(H, p)
+        return cls(DiagonalWeights(kernel, 1 / parts.curvature), parts)
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+    def times(self, x: Array) -> Array:
+        return self.parts.solve(x)
+
+    def sample(self, white: Array) -> Array:
+        return self.own.sample(white)
+
+    def gram(self, level: Precision, shift: Array, buffers: Buffers) -> Array:
+        A, parts, groups = self.own.kernel.A, self.parts, self.parts.groups
+        if groups.count == 1:
+            columns = groups.backend.matrix(A.matvec(parts.drift)[:, None])
+        else:
+            columns = A.transposed().pooled(parts.drift, groups.numbers, groups.count).transposed()
+        gram = self.own.gram(level, shift, buffers)
+        return added_gram(groups.backend, gram, columns, 1 / parts.group_curvature, buffers)
+
+
+class SparseGrouped:
+    """The sparse system, with the groups' columns. Their entries change, but not their pattern."""
+
+    def __init__(self, A: Matrix, groups: Groups) -> None:
+        n = A.shape[1]
+        self._A, self._shape = A, (n, groups.count)
+        self._membership = groups.numbers, np.arange(n + 1)
+        self.bordered = QuasiDefinite(self._with_groups(A.absolute(), np.ones(n)))
+
+    def update(self, A: Matrix) -> Self:
+        self._A = A
+        return self
+
+    def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         assert isinstance(H, Grouped)
-        own, parts = self._own, _Decoupled.of(H, p)
-        entries = np.concat([own.data, own.data * parts.drift[own.col]])
-        self._bordered.data[:] = np.bincount(self._slots, entries)
-        self._squares = self._bordered.power(2)
-        # Off its diagonal, the upper triangle holds just the rows of that matrix, in order.
-        off_diagonal = np.ones(self._upper.nnz, dtype=bool)
-        off_diagonal[self._diagonal_slots] = False
-        self._upper.data[off_diagonal] = self._bordered.data
+        parts = _Decoupled.of(H, p)
+        system = self.bordered.update(self._with_groups(self._A, parts.drift))
         curvature = np.concat([parts.curvature, parts.group_curvature])
-        return _Recoupled(parts, super().factor(Diagonal(0 * curvature), curvature, q))
+        return _Recoupled(parts, system.factor(Diagonal(0 * curvature), curvature, q))
+
+    def _with_groups(self, A: Matrix, drift: Array) -> Matrix:
+        pooling = scipy.sparse.csr_array((drift, *self._membership), shape=self._shape)
+        return SparseMatrix(scipy.sparse.hstack([A.data, A.data @ pooling], format="csr"))
 
 
 @dataclass(frozen=True)
 class _Recoupled:
     parts: _Decoupled
     bordered: Factor
+    level: Level = Precision.EXACT
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         both, dy = self.bordered.solve(np.concat([r, self.parts.on_groups(r)]), t)

@@ -1,4 +1,4 @@
-"""The Newton system for sparse data on the host: an LDLᵀ factor of the quasi-definite matrix
+"""The system for sparse data on the host: an LDLᵀ factor of the quasi-definite matrix
 
     [ −(H + p)   Aᵀ ]
     [     A      q  ]
@@ -8,37 +8,47 @@ the factor as it would fill a Gram matrix.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse
 
 from gramian import memory
-from gramian.kkt.cholesky import FIRST_REGULARISATION, LAST_REGULARISATION, REGULARISATION_GROWTH
-from gramian.kkt.protocol import Factor
-from gramian.model.hessians import Diagonal, Hessian
-from gramian_backend import Array
+from gramian.kkt import settings
+from gramian.kkt.blocks import definite
+from gramian.kkt.protocol import Factor, Level, Precision
+from gramian.model.hessians import Diagonal, Hessian, as_sparse
+from gramian_backend import Array, Matrix
 from gramian_backend.fill import Fill
+from gramian_backend.numpy_backend import SparseMatrix
 from gramian_backend.sparse_ldl import SparseLDL
 
 
 class QuasiDefinite:
-    """The system for a SciPy matrix A, and a constant sparse Hessian P or else a diagonal one."""
+    """The system for A, and a Hessian within this pattern or else a diagonal one.
 
-    def __init__(self, A: Any, P: Any | None) -> None:
+    It is its own workspace and its own factor. Its pattern is ordered when first needed.
+    """
+
+    level = Precision.EXACT
+
+    def __init__(self, A: Matrix, pattern: Any | None = None) -> None:
         m, n = A.shape
-        A = scipy.sparse.csr_array(A)
-        coupling = scipy.sparse.csr_array((n, n)) if P is None else scipy.sparse.triu(P, k=1)
-        columns, rows = scipy.sparse.eye_array(n) - coupling, scipy.sparse.eye_array(m)
-        self._upper = scipy.sparse.block_array([[columns, A.T], [None, rows]], format="csc")
-        self._upper.eliminate_zeros()
-        self._upper.sort_indices()
-        self._diagonal_slots = self._upper.indptr[1:] - 1
-        self._P_diagonal = np.zeros(n) if P is None else P.diagonal()
-        self._squares = A.multiply(A).tocsr()
+        columns = scipy.sparse.eye_array(n)
+        if pattern is not None:
+            columns = columns + abs(scipy.sparse.triu(pattern, k=1))
+        blocks = [[columns, scipy.sparse.csr_array(A.data).T], [None, scipy.sparse.eye_array(m)]]
+        upper = self._upper = scipy.sparse.block_array(blocks, format="csc", dtype=np.float64)
+        upper.eliminate_zeros()
+        upper.sort_indices()
+        self._diagonal_slots = upper.indptr[1:] - 1
+        self._places = _lines(upper) * (m + n) + upper.indices
+        self._hessian: Hessian | None = None
+        self._hessian_diagonal = np.zeros(n)
+        self.update(A)
 
     @cached_property
-    def _ldl(self) -> SparseLDL:
+    def ldl(self) -> SparseLDL:
         return SparseLDL(self._upper)
 
     @cached_property
@@ -49,27 +59,88 @@ class QuasiDefinite:
     def need(self) -> memory.Need:
         return memory.sparse_factor("the sparse factor", self._fill)
 
+    @property
+    def fill(self) -> Fill:
+        return self._fill or self.ldl.fill()
+
     def costs_more_than(self, operations: float) -> bool:
         """Whether one factorisation does. A pattern that is too full is not even ordered."""
         without_fill = float(self._upper.nnz) ** 2 / self._upper.shape[0]
-        if without_fill >= operations:
-            return True
-        return (self._fill.operations if self._fill else self._ldl.operations()) > operations
+        return without_fill >= operations or self.fill.operations > operations
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
-        curvature = p + abs(H.entries if isinstance(H, Diagonal) else self._P_diagonal)
+    def update(self, A: Matrix) -> Self:
+        rows, n = scipy.sparse.csr_array(A.data), A.shape[1]
+        self._write(n + _lines(rows), rows.indices, rows.data, slice(n, sum(A.shape)))
+        self._squares = rows.multiply(rows).tocsr()
+        return self
+
+    def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
+        curvature = self.load(H, p)
         diagonal = np.concat([-curvature, q])
         # Regularising a row by its diagonal in the Gram matrix makes every order of pivots stable.
         sizes = np.concat([-curvature, self._squares @ (1 / curvature) + q])
-        values, regularisation = self._upper.data, FIRST_REGULARISATION
+        values, share = self._upper.data, settings.FIRST_REGULARISATION
         while True:
-            values[self._diagonal_slots] = diagonal + regularisation * sizes
-            if (
-                self._ldl.factor(values) / diagonal > 0
-            ).all() or regularisation >= LAST_REGULARISATION:
+            values[self._diagonal_slots] = diagonal + share * sizes
+            right_signs = (self.ldl.factor(values) / diagonal > 0).all()
+            if right_signs or share >= settings.LAST_REGULARISATION:
                 return self
-            regularisation *= REGULARISATION_GROWTH
+            share *= settings.REGULARISATION_GROWTH
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
-        solution = self._ldl.solve(np.concat([-r, t]))
+        solution = self.ldl.solve(np.concat([-r, t]))
         return solution[: r.size], solution[r.size :]
+
+    def load(self, H: Hessian, p: Array) -> Array:
+        """Write H off the diagonal, and return the diagonal of H + p."""
+        if isinstance(H, Diagonal):
+            return p + abs(H.entries)
+        if H is not self._hessian:  # That of a quadratic is written once.
+            whole = as_sparse(definite(H, p))
+            rows = _lines(whole)
+            below = whole.indices < rows
+            self._write(rows[below], whole.indices[below], -whole.data[below], slice(0, p.size))
+            self._hessian, self._hessian_diagonal = H, abs(whole.diagonal())
+        return p + self._hessian_diagonal
+
+    def _write(self, columns: Array, rows: Array, values: Array, span: slice) -> None:
+        """Make these the only entries in a span of the upper triangle's columns."""
+        first, last = self._upper.indptr[[span.start, span.stop]]
+        known, wanted = self._places[first:last], columns * self._upper.shape[0] + rows
+        slots = np.searchsorted(
+            known, wanted
+        )  # A diagonal entry ends each column, so none is lost.
+        inside = known[slots] == wanted
+        if np.any(abs(values[~inside]) > 0):
+            raise ValueError("A matrix has an entry outside the pattern that was analysed.")
+        self._upper.data[first:last] = np.bincount(slots[inside], values[inside], known.size)
+
+
+class SparseHessian:
+    """A factor of H + p alone, for Hessians within one pattern."""
+
+    def __init__(self, pattern: Any) -> None:
+        no_rows = SparseMatrix(scipy.sparse.csr_array((0, pattern.shape[0])))
+        self.system = QuasiDefinite(no_rows, pattern)
+
+    @cached_property
+    def entries(self) -> int:
+        """Those of the factor, below its diagonal."""
+        return int(self.system.fill.entries)
+
+    def factor(self, H: Hessian, p: Array) -> Array:
+        """Factor H + p, and return its diagonal."""
+        self.system.factor(H, p, p[:0])
+        return self.system.load(H, p)
+
+    def solve(self, rhs: Array) -> Array:
+        return -self.system.ldl.solve(rhs)
+
+    def whiten(self, rows: Array) -> Array:
+        return self.system.ldl.whiten(rows)
+
+
+def _lines(compressed: Any) -> Array:
+    """The row of each entry of a CSR array, or the column of each of a CSC one."""
+    lengths = np.diff(compressed.indptr)
+    return np.repeat(np.arange(lengths.size, dtype=np.int64), lengths)

@@ -7,7 +7,7 @@ import scipy.sparse
 
 from gramian import memory
 from gramian.model.box import HAIR
-from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank
+from gramian.model.hessians import Diagonal, Hessian, Structured
 from gramian_backend import Array, Backend, Matrix, backend_of
 from gramian_backend.sparse_ldl import SparseLDL
 
@@ -105,7 +105,7 @@ def curves_down(backend: Backend, H: Hessian, noise: Array) -> Array:
     xp = backend.xp
     if isinstance(H, Diagonal):
         return xp.any(H.entries < -noise)
-    if isinstance(H, LowRank | Grouped):
+    if isinstance(H, Structured):
         return xp.asarray(False, device=backend.device)  # Only built-in objectives have this form.
     # Row sums, not the largest eigenvalue: one steep variable must not hide the others.
     sizes = xp.sum(abs(H.dense()), axis=1)

@@ -1,11 +1,10 @@
 """A term of the objective, on a backend."""
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from gramian.model.box import Box
-from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
+from gramian.model.hessians import Diagonal, Hessian, Structure, Structured
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 # A point this near to a kink, as a share of max(1, |f|), is taken to be on it.
@@ -86,7 +85,7 @@ class Term(ABC):
         """c and P, for a function of degree one or two."""
         origin = self.backend.xp.zeros(n, dtype=self.backend.xp.float64, device=self.backend.device)
         P = self.hessian(origin)
-        assert self.degree and not isinstance(P, LowRank | Grouped)
+        assert self.degree and (isinstance(P, Diagonal) or not isinstance(P, Structured))
         return self.evaluate(origin)[1], P
 
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> "Term":
@@ -124,11 +123,6 @@ class Rescaled(Term):
 
     def hessian(self, x: Array) -> Hessian:
         H = self.inner.hessian(self.shift + self.scale * x)
-        if isinstance(H, LowRank):
-            U = H.U.scaled(self.backend.xp.ones_like(H.weights), self.scale)
-            return LowRank(self.weight * self.scale**2 * H.entries, U, self.weight * H.weights)
-        if isinstance(H, Grouped):
-            return replace(H, own=self.backend.xp.sqrt(self.weight) * self.scale * H.own)
         return H.scaled(self.weight * self.scale, self.scale)
 
     def along_axes(self, x: Array, points: Array) -> Array:

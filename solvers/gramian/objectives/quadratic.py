@@ -153,7 +153,7 @@ class QuadraticTerm(Term):
     def structure(self) -> Structure:
         if isinstance(self.P, Diagonal):
             return Structure.DIAGONAL
-        return Structure.SPARSE if self.P.is_sparse else Structure.DENSE
+        return Structure(pattern=self.P.data) if self.P.is_sparse else Structure.DENSE
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         Px = self.P.matvec(x)

@@ -35,7 +35,7 @@ class SplitTerm(Term):
 
     @property
     def structure(self) -> Structure:
-        return Structure.LOW_RANK
+        return Structure(groups=self.groups)
 
     @abstractmethod
     def term(self, shares: Array) -> Array: ...

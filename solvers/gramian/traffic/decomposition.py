@@ -46,7 +46,7 @@ class SharedLinks(Term):
 
     @property
     def structure(self) -> Structure:
-        return Structure.LOW_RANK
+        return Structure(rank=self.links)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         xp, own = self.backend.xp, self.backend.xp.reshape(x, (self.links, -1))

@@ -11,7 +11,7 @@ from typing import ClassVar, Self, cast
 import numpy as np
 import scipy.sparse
 
-from gramian.kkt import Factor
+from gramian.kkt import Factor, KKTSystem, Level, Precision
 from gramian.model.hessians import Diagonal, Hessian
 from gramian.traffic.graph import Graph
 from gramian_backend import Array, Backend, Matrix, static, tree
@@ -78,10 +78,13 @@ class Incidences:
         ones = xp.ones(self.shape[1], dtype=xp.float64, device=self.backend.device)
         return self.absolute().matvec(ones), 2 * ones
 
-    def newton_system(self) -> Self:
+    def kkt_system(self) -> Self:
         return self
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
+    def update(self, A: Matrix) -> KKTSystem:
+        return cast(Incidences, A)
+
+    def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         assert isinstance(H, Diagonal)
         backend, xp, size = self.backend, self.backend.xp, self.vertices
         weights = 1 / (H.entries + p)
@@ -99,6 +102,7 @@ class _Laplacians:
     A: Incidences
     weights: Array
     factors: CholeskyStack
+    level: Level = Precision.EXACT
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         A = self.A

@@ -7,7 +7,7 @@ negative reduced cost if any point has, and as the spring weakens it turns into 
 
 from gramian.model.box import EPSILON, HAIR, Box
 from gramian.model.form import Form
-from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank, Structure
+from gramian.model.hessians import Diagonal, Hessian, Structure, Structured
 from gramian.model.signs import cone_of, generic_point
 from gramian.model.term import Term
 from gramian.objectives.quadratic import QuadraticTerm
@@ -63,7 +63,7 @@ class ReducedCost(Term):
 
     def hessian(self, x: Array) -> Hessian:
         backend, xp, H = self.backend, self.backend.xp, self.f.hessian(x)
-        assert not isinstance(H, Diagonal | LowRank | Grouped)
+        assert not isinstance(H, Structured)
         identity = xp.eye(x.shape[0], dtype=xp.float64, device=backend.device)
         return backend.matrix(H.dense() / self.unit + self.proximal_weight * identity)
 

@@ -9,12 +9,12 @@ on the master factors the same m×m Gram matrix as one on the problem itself.
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
-from gramian.kkt import Factor, NewtonSystem, choose_system
+from gramian.kkt import Factor, KKTSystem, Level, Precision, analyse
 from gramian.model.form import Form
 from gramian.model.groups import Groups
-from gramian.model.hessians import Grouped, Hessian
+from gramian.model.hessians import Grouped, Hessian, Structure
 from gramian_backend import Array, tree
 
 
@@ -88,8 +88,9 @@ class SplitMatrix:
         rows = [in_rows, x + xp.sum(shares, axis=0), t + xp.sum(ones, axis=0)]
         return xp.concat(rows), self.joined(in_columns + x, self.groups.total(t), shares + ones)
 
-    def newton_system(self) -> NewtonSystem:
-        return _SplitSystem(self, choose_system(self.model))
+    def kkt_system(self) -> KKTSystem:
+        on_x = analyse(self.model.backend, self.model.A, Structure(groups=self.groups))
+        return _SplitSystem(self, on_x)
 
     @property
     def _blocks(self) -> tuple[Array, Array, Array, Array]:
@@ -99,10 +100,13 @@ class SplitMatrix:
 @tree
 class _SplitSystem:
     M: SplitMatrix
-    on_x: NewtonSystem
+    on_x: KKTSystem
 
-    def factor(self, H: Hessian, p: Array, q: Array) -> Factor:
-        """The master is an LP, so H is zero."""
+    def update(self, A: Any) -> Self:
+        return type(self)(A, self.on_x.update(A.model.A))
+
+    def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
+        """The master is an LP, so H is zero. The factor is always exact."""
         M, xp = self.M, self.M.model.backend.xp
         (p_x, p_t, p_weights), (q_own, q_links, q_sums) = M.by_columns(p), M.by_rows(q)
         # Each variable's two rows have a 2×2 Gram matrix. Its factor, as a mean and a variance of
@@ -126,6 +130,7 @@ class _SplitFactor:
     deviation: Array
     left: Grouped
     on_x: Factor
+    level: Level = Precision.EXACT
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         M, H, groups, xp = self.M, self.left, self.M.groups, self.M.model.backend.xp

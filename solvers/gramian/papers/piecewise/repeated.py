@@ -6,20 +6,20 @@ on the repeated LP at the cost of the plain one, plus some work on vectors.
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
-from gramian.kkt import Economical, Factor, Level, NewtonSystem, factor_from
+from gramian.kkt import Factor, KKTSystem, Level, Precision
 from gramian.model.box import HAIR
 from gramian.model.hessians import Diagonal, Hessian
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 
 @tree
-class Repeated(Economical):
+class Repeated:
     """diag(rows)·[A A … A]·diag(columns). Its vectors are arrays of shape (k, n), laid flat."""
 
     A: Matrix
-    system: NewtonSystem
+    system: KKTSystem
     """The system of A itself, for a diagonal Hessian."""
     rows: Array
     columns: Array
@@ -55,19 +55,20 @@ class Repeated(Economical):
         copies = self.backend.xp.ones_like(self.columns)
         return self.columns.shape[0] * in_rows, self.flat(copies * in_columns)
 
-    def newton_system(self) -> Self:
+    def kkt_system(self) -> Self:
         return self
 
-    def factor_from(self, level: Level, H: Hessian, p: Array, q: Array) -> tuple[Factor, Level]:
+    def update(self, A: Any) -> Self:
+        return type(self)(A.A, self.system.update(A.A), A.rows, A.columns, self.backend)
+
+    def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         assert isinstance(H, Diagonal)
         xp, weights = self.backend.xp, 1 / self.folded(H.entries + p)
         total = xp.sum(self.columns**2 * weights, axis=0) + HAIR
         # A row whose scale is zero yields so freely that it drops out of A's own system.
         rows = xp.where(self.rows == 0, HAIR**0.25, self.rows)
-        merged, level = factor_from(
-            self.system, level, Diagonal(xp.zeros_like(total)), 1 / total, q / rows**2
-        )
-        return _Merged(self, weights, total, rows, merged), level
+        merged = self.system.factor(Diagonal(xp.zeros_like(total)), 1 / total, q / rows**2, level)
+        return _Merged(self, weights, total, rows, merged)
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,10 @@ class _Merged:
     total: Array
     rows: Array
     merged: Factor
+
+    @property
+    def level(self) -> Level:
+        return self.merged.level
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         matrix, xp = self.matrix, self.matrix.backend.xp

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple, cast
 
 from gramian.driver import InnerMethod, Iterate, Start, Subproblems
 from gramian.ipm.primal_dual import PrimalDual
-from gramian.kkt import NewtonSystem, choose_system
+from gramian.kkt import KKTSystem, analyse
 from gramian.model.box import EPSILON, HAIR, Box
 from gramian.model.form import Form
+from gramian.model.hessians import Structure
 from gramian.objectives.linear import LinearTerm
 from gramian.papers.affine import Affine
 from gramian.papers.piecewise.grid import Grid
 from gramian.papers.piecewise.repeated import Repeated
-from gramian.papers.piecewise.start import projection, wanted_residual
+from gramian.papers.piecewise.start import wanted_residual
 from gramian.verify import Point
 from gramian_backend import Array, Matrix
 
@@ -57,12 +58,12 @@ class Subproblem:
     model: Form
     inner: Subproblems
     method: InnerMethod[Any, Any]
-    system: NewtonSystem
+    system: KKTSystem
 
     @classmethod
     def of(cls, model: Form, inner: Subproblems, *, affine: bool = False) -> "Subproblem":
         """With `affine`, the LPs go to the primal affine method as its paper has it."""
-        system = choose_system(projection(model, model.box.low))
+        system = analyse(model.backend, model.A, Structure.DIAGONAL)
         return cls(model, inner, Affine(literal=True) if affine else PrimalDual(), system)
 
     def solve(self, grid: Grid, accuracy: Array | float) -> Solution | None:

@@ -27,7 +27,7 @@ class Beckmann(Term):
 
     @property
     def structure(self) -> Structure:
-        return Structure.LOW_RANK
+        return Structure(rank=self.detours.shape[1])
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         xp, flow = self.backend.xp, self._link_flow(x)

@@ -12,7 +12,7 @@ large to hold, conjugate gradients do, with the Hessian's diagonal in their prec
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
-from gramian.kkt import Factor, NewtonSystem
+from gramian.kkt import Factor, KKTSystem, Level, Precision
 from gramian.kkt.cholesky import regularised_cholesky
 from gramian.model.box import HAIR
 from gramian_backend import Array, Backend, Cholesky, Matrix, static, tree
@@ -72,7 +72,7 @@ class DemandRows:
         present = self.backend.xp.astype(self.entries != 0, self.backend.xp.float64)
         return self.backend.segment_sum(present, self.choice, self.count), present
 
-    def newton_system(self) -> NewtonSystem:
+    def kkt_system(self) -> KKTSystem:
         if self.order is None:
             return Iterative(self)
         return LinkGram(self, self.backend.buffer(self.order), self.backend.buffer(self.order))
@@ -84,7 +84,10 @@ class LinkGram:
     product: Array | None
     lower: Array | None
 
-    def factor(self, H: Any, p: Array, q: Array) -> Factor:
+    def update(self, A: Any) -> Self:
+        return replace(self, A=A)
+
+    def factor(self, H: Any, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         A, backend, easy = self.A, self.A.backend, _Diagonal.of(self.A, p, q)
         scale = backend.xp.sqrt(H.left * H.right)
         pooled = H.detours.pooled(A.entries * scale / p, A.choice, A.count)
@@ -99,7 +102,10 @@ class LinkGram:
 class Iterative:
     A: DemandRows
 
-    def factor(self, H: Any, p: Array, q: Array) -> Factor:
+    def update(self, A: Any) -> Self:
+        return replace(self, A=A)
+
+    def factor(self, H: Any, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         diagonal = H.left * H.right * H.detours.absolute().matvec(H.slopes)
         return _ConjugateGradients(self.A, H, p, _Diagonal.of(self.A, p + diagonal, q))
 
@@ -127,6 +133,7 @@ class _Woodbury:
     detours: Matrix
     scale: Array
     gram: Cholesky
+    level: Level = Precision.EXACT
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         dx, _ = self.easy.solve(r, t)
@@ -151,7 +158,8 @@ class _ConjugateGradients:
     A: DemandRows
     H: DetourHessian
     p: Array
-    preconditioner: Factor
+    preconditioner: _Diagonal
+    level: Level = Precision.EXACT
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
         backend, xp = self.A.backend, self.A.backend.xp

@@ -1,0 +1,258 @@
+"""Each kind of Hessian, each sum of kinds, and the system for it, against dense algebra."""
+
+import functools
+import operator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pytest
+import scipy.sparse
+from numpy.testing import assert_allclose
+
+from gramian.kkt import Precision, analyse, settings
+from gramian.model import hessians
+from gramian.model.groups import Groups
+from gramian.model.hessians import Structure
+from gramian_backend import get_backend
+
+NUMPY = get_backend("numpy")
+N = 80
+
+
+class Drawn(NamedTuple):
+    H: Any
+    structure: Structure
+    whole: np.ndarray
+
+
+def diagonal(backend, rng, n):
+    entries = rng.uniform(1, 2, n)
+    return Drawn(hessians.Diagonal(backend.asarray(entries)), Structure(), np.diag(entries))
+
+
+def from_blocks(backend, entries, batches):
+    n = entries.size
+    whole, placed = np.diag(np.append(entries, 0)), []
+    for indices, blocks in batches:
+        blocks = blocks * (indices < n)[:, :, None] * (indices < n)[:, None, :]
+        np.add.at(whole, (indices[:, :, None], indices[:, None, :]), blocks)
+        placed.append((backend.xp.asarray(indices, device=backend.device), backend.asarray(blocks)))
+    H = hessians.BlockDiagonal(backend.asarray(entries), tuple(placed), backend)
+    return Drawn(H, Structure(blocks=tuple(indices for indices, _ in batches)), whole[:n, :n])
+
+
+def blocks(backend, rng, n, first=0):
+    """Singular ones: some small, with padding, and a large one on the last variables."""
+    small = np.append(first + np.array([4, 0, 7, 2, 9, 5, 1, 8]), n).reshape(3, 3)
+    batches = []
+    for indices in [small] if first else [small, np.arange(n - 33, n)[None, :]]:
+        roots = rng.normal(size=(*indices.shape, 2))
+        batches.append((indices, roots @ roots.mT))
+    return from_blocks(backend, rng.uniform(0, 1, n), batches)
+
+
+def sparse(backend, rng, n):
+    differences = scipy.sparse.eye_array(n - 1, n, k=1) - scipy.sparse.eye_array(n - 1, n)
+    P = differences.T @ scipy.sparse.diags_array(rng.uniform(1, 2, n - 1)) @ differences
+    return Drawn(backend.matrix(P), Structure(pattern=P != 0), P.toarray())
+
+
+def dense(backend, rng, n):
+    root = rng.normal(size=(n, n)) / n**0.5
+    return Drawn(backend.matrix(root @ root.T), Structure.DENSE, root @ root.T)
+
+
+def grouped(backend, rng, n):
+    numbers, own, shared = np.arange(n) % 3, *rng.uniform(1, 2, (2, n))
+    groups, members = Groups.of(backend, numbers), np.arange(3)[:, None] == numbers
+    U, put = members * own * shared, backend.asarray
+    whole = np.diag(own**2) - U.T / (members @ shared**2 + 1) @ U
+    H = hessians.Grouped(put(own), put(shared), put(np.ones(3)), groups)
+    return Drawn(H, Structure(groups=groups), whole)
+
+
+def low_rank(backend, rng, n):
+    """C is indefinite and singular."""
+    core, U = diagonal(backend, rng, n), rng.normal(size=(4, n)) / n**0.5
+    turn = np.linalg.qr(rng.normal(size=(4, 4)))[0]
+    C = turn * [30, 2, 0, -0.4] @ turn.T
+    H = hessians.LowRank(core.H, backend.matrix(U), backend.asarray(C))
+    return Drawn(H, Structure(rank=4), core.whole + U.T @ C @ U)
+
+
+def weighted_gram(backend, rng, n):
+    rest, B = diagonal(backend, rng, n), rng.normal(size=(2 * n, n)) / n**0.5
+    weights = np.maximum(rng.normal(size=2 * n), 0)
+    H = hessians.WeightedGram(backend.matrix(B), backend.asarray(weights), rest.H)
+    return Drawn(H, Structure(gram_rows=2 * n), rest.whole + B.T * weights @ B)
+
+
+KINDS = {
+    "diagonal": diagonal,
+    "blocks": blocks,
+    "other_blocks": functools.partial(blocks, first=10),
+    "sparse": sparse,
+    "dense": dense,
+    "grouped": grouped,
+    "low_rank": low_rank,
+    "gram": weighted_gram,
+}
+SUMS = [
+    *KINDS,
+    "blocks other_blocks diagonal",
+    "blocks blocks",
+    "blocks sparse",
+    "blocks low_rank",
+    "low_rank sparse low_rank",
+    "diagonal grouped",
+    "grouped low_rank",
+    "grouped grouped",
+    "blocks grouped",
+    "dense low_rank blocks sparse",
+    "low_rank gram dense gram",
+]
+
+
+def draw(backend, names, seed=0, n=N):
+    """The sum of these kinds, scaled."""
+    rng = np.random.default_rng(seed)
+    parts, structures, wholes = zip(
+        *(KINDS[k](backend, rng, n) for k in names.split()), strict=True
+    )
+    scale = rng.uniform(0.5, 2, n) * (np.arange(n) != 7)
+    H = hessians.total(*parts).scaled(backend.asarray(3 * scale), backend.asarray(scale))
+    whole = 3 * scale[:, None] * sum(wholes) * scale
+    return Drawn(H, functools.reduce(operator.add, structures), whole)
+
+
+def matrix(shape, seed=0, n=N):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=({"no rows": 0, "tall": 2 * n}.get(shape, 40), n))
+    if shape == "lifted":  # The last columns have one entry each.
+        A[:, -33:] = np.eye(40, 33, k=-7) * rng.uniform(1, 2, 33)
+    if shape == "sparse":
+        A = scipy.sparse.csr_array(A * (abs(np.arange(n) - 2 * np.arange(40)[:, None]) < 2))
+    return A
+
+
+def error(backend, system, A, drawn, level=Precision.EXACT):
+    """That of a solve, as a share of the solution; and the factor's level."""
+    A, put = A.toarray() if scipy.sparse.issparse(A) else A, backend.asarray
+    (m, n), rng = A.shape, np.random.default_rng(1)
+    pq, rhs = rng.uniform(0.1, 2, m + n), rng.normal(size=m + n)
+    K = np.block([[drawn.whole, -A.T], [A, np.zeros((m, m))]]) + np.diag(pq)
+    factor = system.factor(drawn.H, put(pq[:n]), put(pq[n:]), level)
+    found = np.concat([*map(backend.to_host, factor.solve(put(rhs[:n]), put(rhs[n:])))])
+    expected = np.linalg.solve(K, rhs)
+    return np.linalg.norm(found - expected) / np.linalg.norm(expected), factor.level
+
+
+@pytest.fixture
+def eager(backend):
+    if backend.compiles:
+        pytest.skip("one operation at a time is slow; see the traced test")
+    with backend.active():
+        yield backend
+
+
+@pytest.mark.parametrize("names", SUMS)
+def test_a_scaled_sum_acts_as_if_written_out(eager, names):
+    (H, _, whole), x = draw(eager, names), np.cos(np.arange(N))
+    assert_allclose(eager.to_host(H.matvec(eager.asarray(x))), whole @ x, atol=1e-11)
+    assert_allclose(eager.to_host(hessians.as_dense(eager, H)), whole, atol=1e-11)
+
+
+@pytest.mark.parametrize("shape", ["wide", "lifted", "tall", "no rows", "sparse"])
+@pytest.mark.parametrize("names", SUMS)
+def test_one_analysis_serves_new_values_at_every_level(eager, monkeypatch, names, shape):
+    monkeypatch.setattr(settings, "WORTH_SAVING", 1)
+    A, drawn = matrix(shape), draw(eager, names)
+    system = analyse(eager, eager.matrix(A), drawn.structure)
+    assert error(eager, system, A, drawn, Precision.SINGLE)[0] < 1e-2
+    A, drawn = matrix(shape, seed=1), draw(eager, names, seed=1)
+    assert error(eager, system.update(eager.matrix(A)), A, drawn)[0] < 1e-10
+
+
+@pytest.mark.parametrize("advantage", [1e-3, 1e9], ids=["sparse factor", "dense factor"])
+@pytest.mark.parametrize("names", ["diagonal", "blocks low_rank", "sparse low_rank", "grouped"])
+def test_sparse_data_is_solved_by_either_factor(monkeypatch, names, advantage):
+    monkeypatch.setattr(settings, "DENSE_ADVANTAGE", advantage)
+    monkeypatch.setattr(settings, "PRODUCT_ADVANTAGE", 0)
+    first, second = (
+        scipy.sparse.vstack([matrix("sparse", seed), scipy.sparse.csr_array((9, N))], "csr")
+        for seed in (0, 1)
+    )
+    system = analyse(NUMPY, NUMPY.matrix(first), draw(NUMPY, names).structure)
+    is_dense = type(system.system).__name__ in ("RowGram", "HessianSchur")
+    assert is_dense == (advantage > 1)
+    for seed, A in enumerate([first, second]):
+        system = system.update(NUMPY.matrix(A))
+        assert error(NUMPY, system, A, draw(NUMPY, names, seed))[0] < 1e-10
+
+
+def test_an_entry_outside_the_analysed_pattern_is_refused(monkeypatch):
+    monkeypatch.setattr(settings, "DENSE_ADVANTAGE", 1e-3)
+    A = matrix("sparse")
+    system = analyse(NUMPY, NUMPY.matrix(A), Structure())
+    with pytest.raises(ValueError, match="outside the pattern"):
+        system.update(NUMPY.matrix(A[::-1]))
+
+
+@pytest.mark.parametrize(
+    ("names", "m", "expected"),
+    [
+        ("blocks low_rank", 40, "RowGram"),
+        ("sparse", 40, "SparseSchur"),
+        ("sparse low_rank", 40, "SparseSchur"),
+        ("sparse", 2, "QuasiDefinite"),
+        ("gram", 0, "ColumnGram"),
+        ("gram", 40, "HessianSchur"),
+    ],
+)
+def test_the_cheapest_system_begins_in_float32(monkeypatch, names, m, expected):
+    monkeypatch.setattr(settings, "WORTH_SAVING", 1)
+    A, drawn = matrix("wide", n=400)[:m], draw(NUMPY, names, n=400)
+    system = analyse(NUMPY, NUMPY.matrix(A), drawn.structure)
+    assert type(system).__name__ == expected
+    miss, level = error(NUMPY, system, A, drawn, Precision.SINGLE)
+    assert level is (Precision.EXACT if expected == "QuasiDefinite" else Precision.SINGLE)
+    assert miss < 1e-3
+    assert error(NUMPY, system, A, drawn)[0] < 1e-10
+
+
+@pytest.mark.parametrize("shape", ["wide", "lifted", "tall", "sparse"])
+def test_an_indefinite_block_is_factored_by_its_absolute_value(eager, monkeypatch, shape):
+    monkeypatch.setattr(settings, "DENSE_ADVANTAGE", 1e-3)
+    rng, signed, absolute = np.random.default_rng(0), [], []
+    for indices in np.arange(6).reshape(2, 3), np.arange(N - 33, N)[None, :]:
+        turn = np.linalg.qr(rng.normal(size=(*indices.shape, indices.shape[1])))[0]
+        values = np.linspace(-9, 20, indices.shape[1])
+        signed.append((indices, turn * values @ turn.mT))
+        absolute.append((indices, turn * abs(values) @ turn.mT))
+    drawn, A = from_blocks(eager, np.zeros(N), signed), matrix(shape)
+    drawn = drawn._replace(whole=from_blocks(eager, np.zeros(N), absolute).whole)
+    assert error(eager, analyse(eager, eager.matrix(A), drawn.structure), A, drawn)[0] < 1e-9
+
+
+@pytest.mark.parametrize("closed_over", [False, True])
+@pytest.mark.parametrize(("names", "shape"), [("blocks low_rank", "lifted"), ("gram", "no rows")])
+def test_a_factor_can_be_traced(monkeypatch, names, shape, closed_over):
+    """With its analysis, as in `gramian.jax`, or after it, as in a compiled step."""
+    monkeypatch.setattr(settings, "WORTH_SAVING", 1)
+    backend, A = get_backend("jax"), matrix(shape)
+    ones, zeros = np.ones(N), np.zeros(len(A))
+
+    def solve(system, data, H, level):
+        system = system or analyse(backend, backend.matrix(data), drawn.structure)
+        factor = system.factor(H, ones + 0 * level, 1 + zeros + 0 * level, level)
+        return factor.solve(ones, zeros)[0], factor.level
+
+    with backend.active():
+        drawn = draw(backend, names)
+        system = analyse(backend, backend.matrix(A), drawn.structure) if closed_over else None
+        expected = np.linalg.solve(drawn.whole + np.eye(N) + A.T @ A, ones)
+        for level, tolerance in (Precision.SINGLE, 1e-2), (Precision.EXACT, 1e-10):
+            dx, reached = backend.compile(solve)(system, A, drawn.H, jax.numpy.float64(level.value))
+            assert reached == level.value
+            assert_allclose(dx, expected, atol=tolerance)
