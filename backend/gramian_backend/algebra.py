@@ -72,9 +72,11 @@ def inverse_roots(backend: Backend, stack: Array) -> Array:
     scale = 1 / xp.sqrt(xp.linalg.diagonal(stack))  # Inverting L loses accuracy to bad scaling.
     try:
         lower = xp.linalg.cholesky(scale[:, :, None] * stack * scale[:, None, :])
-        return scale[:, :, None] * xp.linalg.inv(lower).mT
+        roots = scale[:, :, None] * xp.matrix_transpose(xp.linalg.inv(lower))
     except Exception:  # The standard does not say what a failed factorisation raises.
         return stack * xp.nan
+    # CuPy raises nothing and leaves finite nonsense, whose rows do not have the length of one.
+    return xp.where(abs(xp.sum(lower**2, axis=2, keepdims=True) - 1) < 1e-12, roots, xp.nan)
 
 
 def eigh(backend: Backend, stack: Array) -> tuple[Array, Array]:

@@ -9,9 +9,10 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gramian as gm
-from gramian.kkt import analyse, settings
+from gramian.kkt import Precision, analyse, settings
 from gramian.loading import load
 from tests.gpu.models import STRUCTURES, known
+from tests.kkt import hessians
 from tests.known import (
     CLOSED_FORMS,
     Known,
@@ -223,3 +224,14 @@ def test_an_earlier_factor_serves_where_a_new_one_is_dear(machine, gpu, monkeypa
         assert_solves(case, gm.solve(case.problem, backend=gpu))
         counts.append(machine.factorisations)
     assert counts[1] < counts[0]
+
+
+@pytest.mark.parametrize("shape", ["wide", "lifted", "tall"])
+@pytest.mark.parametrize("names", ["blocks low_rank", "gram"])
+def test_structured_hessians(gpu, monkeypatch, names, shape):
+    monkeypatch.setattr(settings, "WORTH_SAVING", 1)
+    with gpu.active():
+        A, drawn = hessians.matrix(shape), hessians.draw(gpu, names)
+        system = analyse(gpu, gpu.matrix(A), drawn.structure)
+        assert hessians.error(gpu, system, A, drawn, Precision.SINGLE)[0] < 1e-2
+        assert hessians.error(gpu, system, A, drawn)[0] < 1e-10

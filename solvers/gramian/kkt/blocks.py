@@ -71,7 +71,7 @@ class Blocks:
         def values(indices: Array, rows: Array | None) -> Array | None:
             if rows is None:
                 return None if A.is_sparse else _columns(backend, A, indices)
-            return xp.where(indices < n, A.data[rows, xp.clip(indices, max=n - 1)], 0.0)
+            return xp.where(indices < n, A.data[rows, xp.minimum(indices, n - 1)], 0.0)
 
         batches = tuple(_Under(*under[:2], values(*under[:2])) for under in self.batches)
         sums = A.absolute().matvec(xp.astype(self.outside, xp.float64))
@@ -119,11 +119,14 @@ class _BlockWeights:
 
     def _rooted(self, x: Array, *, twice: bool) -> Array:
         """R x, or R·Rᵀx."""
-        backend, total = self.blocks.backend, 0.0
+        backend, xp, total = self.blocks.backend, self.blocks.backend.xp, 0.0
         for under, R in zip(self.blocks.batches, self.roots, strict=True):
             own = gathered(backend, x, under.indices)
-            own = algebra.stack_matvec(R, algebra.stack_matvec(R.mT, own) if twice else own)
-            total = total + scattered(backend, own, under.indices, x.shape[0])
+            if twice:
+                own = algebra.stack_matvec(xp.matrix_transpose(R), own)
+            total = total + scattered(
+                backend, algebra.stack_matvec(R, own), under.indices, x.shape[0]
+            )
         return total
 
     def gram(self, level: Precision, shift: Array, buffers: Buffers) -> Array:
@@ -137,10 +140,12 @@ class _BlockWeights:
                 columns = SparseMatrix(A.data @ root)
             elif rows is None:
                 flat = indices.shape[0] * indices.shape[1], m
-                columns = backend.matrix(xp.reshape(algebra.product(R.mT, values), flat).T)
+                columns = backend.matrix(
+                    xp.reshape(algebra.product(xp.matrix_transpose(R), values), flat).T
+                )
             else:
                 root = values[:, :, None] * R
-                terms = xp.astype(algebra.product(root, root.mT), gram.dtype)
+                terms = xp.astype(algebra.product(root, xp.matrix_transpose(root)), gram.dtype)
                 gram = backend.add_at(gram, *block_entries(backend, rows, terms))
                 continue
             ones = xp.ones(columns.shape[1], dtype=xp.float64, device=backend.device)
@@ -184,7 +189,9 @@ def _absolute(backend: Backend, blocks: Array) -> Array:
     """With each eigenvalue replaced by its magnitude, and raised clear of rounding."""
     xp, (values, vectors) = backend.xp, algebra.eigh(backend, blocks)
     rounding = 4 * blocks.shape[-1] * EPSILON * xp.max(abs(values), axis=1, keepdims=True)
-    return algebra.product(vectors * (abs(values) + rounding)[:, None, :], vectors.mT)
+    return algebra.product(
+        vectors * (abs(values) + rounding)[:, None, :], xp.matrix_transpose(vectors)
+    )
 
 
 def _with_diagonal(H: BlockDiagonal, indices: Array, blocks: Array) -> Array:
@@ -200,5 +207,5 @@ def _columns(backend: Backend, A: Matrix, indices: Array) -> Array:
     """The column of A in each slot of a batch, and zeros in its padding."""
     xp, (m, n) = backend.xp, A.shape
     flat = xp.reshape(indices, (-1,))
-    taken = algebra.columns(backend, A, xp.clip(flat, max=n - 1))
+    taken = algebra.columns(backend, A, xp.minimum(flat, n - 1))
     return xp.reshape(xp.where((flat < n)[:, None], taken, 0.0), (*indices.shape, m))

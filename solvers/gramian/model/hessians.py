@@ -59,8 +59,8 @@ def scattered(backend: Backend, values: Array, indices: Array, n: int) -> Array:
 
 def block_entries(backend: Backend, indices: Array, blocks: Array) -> tuple[Array, Array, Array]:
     """The row, the column and the value of every entry in a batch."""
-    spread = backend.xp.broadcast_arrays(indices[:, :, None], indices[:, None, :], blocks)
-    rows, columns, values = (backend.xp.reshape(each, (-1,)) for each in spread)
+    xp, parts = backend.xp, (indices[:, :, None], indices[:, None, :], blocks)
+    rows, columns, values = (xp.reshape(xp.broadcast_to(a, blocks.shape), (-1,)) for a in parts)
     return rows, columns, values
 
 
@@ -173,7 +173,7 @@ def as_dense(backend: Backend, H: Hessian) -> Array:
         case BlockDiagonal():
             whole, last = as_dense(backend, Diagonal(H.entries)), H.entries.shape[0] - 1
             for indices, blocks in H.batches:
-                inside = xp.clip(indices, max=last)
+                inside = xp.minimum(indices, last)
                 whole = backend.add_at(whole, *block_entries(backend, inside, blocks))
             return whole
         case Grouped():

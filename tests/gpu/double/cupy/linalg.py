@@ -6,7 +6,7 @@ from scipy.linalg import lapack
 from cupy._array import held, launched, values_of
 from cupy._machine import machine
 
-__all__ = ["cholesky", "inv", "lstsq", "pinv"]
+__all__ = ["cholesky", "eigh", "inv", "lstsq", "pinv"]
 
 
 def cholesky(a):
@@ -31,6 +31,11 @@ def _factor(matrix):
     if np.isfinite(matrix).all():
         return lapack.get_lapack_funcs("potrf", [matrix])(matrix, lower=1)
     return np.full_like(matrix, np.nan), 0
+
+
+def eigh(a, UPLO="L"):
+    machine.need("cusolver")
+    return tuple(launched(np.array, part) for part in np.linalg.eigh(values_of(a), UPLO))
 
 
 def inv(a):
