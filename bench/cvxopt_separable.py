@@ -1,6 +1,7 @@
 """CVXOPT's `cp` on a separable objective, with a `kktsolver` that factors the m×m Gram matrix.
 
 Its default would factor a matrix of order n. This is the solver that its manual shows how to write.
+A further term g(B x) adds a row to that matrix for each row of B.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,16 @@ from bench.generators import Quartic, StandardLP
 from bench.peers import CVXOPT_OPTIONS, Answer, Solve
 
 
+class Coupling(NamedTuple):
+    """A term g(u), for u = B x."""
+
+    B: Any
+    derivatives: Callable[[Any], tuple[float, Any]]
+    """From u, the value and the gradient of g."""
+    root: Callable[[Any], Any]
+    """From u, a matrix C of B's shape such that the term's Hessian in x is CᵀC."""
+
+
 class SeparableProblem(NamedTuple):
     """Minimise a sum of terms subject to A x = b and 0 ≤ x ≤ high."""
 
@@ -22,6 +33,7 @@ class SeparableProblem(NamedTuple):
     A: Any
     b: Any
     high: float | None
+    coupling: Coupling | None = None
 
 
 def quartic(drawn: Quartic, high: float) -> SeparableProblem:
@@ -60,9 +72,14 @@ class _OwnKernels:
         cvxopt.blas.gemv(self._A, cvxopt.matrix(x), product, trans=trans)
         return _view(product)
 
-    def factor(self, weights: Any) -> None:
+    @property
+    def entries(self) -> Any:
+        return np.asarray(self._A)
+
+    def factor(self, weights: Any, diagonal: Any) -> None:
         np.multiply(np.asarray(self._A), np.sqrt(weights), out=np.asarray(self._scaled))
         cvxopt.blas.syrk(self._scaled, self._gram)
+        np.asarray(self._gram)[np.diag_indices(diagonal.size)] += diagonal
         cvxopt.lapack.potrf(self._gram)
 
     def solve(self, rhs: Any) -> Any:
@@ -75,15 +92,16 @@ class _ScipyKernels:
     """The same on SciPy's BLAS, which is newer and has threads."""
 
     def __init__(self, A: Any) -> None:
-        self._A = np.asfortranarray(A)
-        self._scaled, self._gram = self._A.copy("F"), np.zeros((len(A), len(A)), order="F")
+        self.entries = np.asfortranarray(A)
+        self._scaled, self._gram = self.entries.copy("F"), np.zeros((len(A), len(A)), order="F")
 
     def times(self, x: Any, trans: str) -> Any:
-        return blas.dgemv(1.0, self._A, x, trans=trans == "T")
+        return blas.dgemv(1.0, self.entries, x, trans=trans == "T")
 
-    def factor(self, weights: Any) -> None:
-        np.multiply(self._A, np.sqrt(weights), out=self._scaled)
+    def factor(self, weights: Any, diagonal: Any) -> None:
+        np.multiply(self.entries, np.sqrt(weights), out=self._scaled)
         blas.dsyrk(1.0, self._scaled, c=self._gram, lower=True, overwrite_c=True)
+        self._gram[np.diag_indices(diagonal.size)] += diagonal
         if lapack.dpotrf(self._gram, lower=True, clean=False, overwrite_a=True)[1]:
             raise ArithmeticError("the Gram matrix is singular")
 
@@ -92,24 +110,33 @@ class _ScipyKernels:
 
 
 def cvxopt_cp(problem: SeparableProblem, *, scipy_blas: bool) -> Solve:
-    kernels = (_ScipyKernels if scipy_blas else _OwnKernels)(problem.A)
-    n, high = problem.A.shape[1], problem.high
+    kind, coupling = _ScipyKernels if scipy_blas else _OwnKernels, problem.coupling
+    (m, n), high = problem.A.shape, problem.high
+    rows = kernels = kind(problem.A)
+    if coupling is not None:
+        # The Gram matrix is that of [A; C], with the identity added to C's block.
+        features, kernels = kind(coupling.B), kind(np.vstack([problem.A, coupling.B]))
+    diagonal = np.r_[np.zeros(m), np.ones(len(kernels.entries) - m)]
     # G stacks −I for the lower bounds, and I for the upper ones if there are any.
     signs = np.array([[-1.0]] if high is None else [[-1.0], [1.0]])
     G = cvxopt.spmatrix(np.repeat(signs, n), range(signs.size * n), signs.size * list(range(n)))
     h = cvxopt.matrix(np.repeat([0.0] if high is None else [0.0, high], n))
     factorisations = 0
 
-    def F(x: Any = None, z: Any = None) -> Any:
+    def F(x: Any = None) -> Any:
+        """Without refinement, `cp` leaves the Hessian to the `kktsolver`."""
         if x is None:
             return 0, cvxopt.matrix(1.0, (n, 1))
         if (found := problem.derivatives(_view(x))) is None:
             return None
-        first = float(found[0].sum()), cvxopt.matrix(found[1], (1, n))
-        return first if z is None else (*first, cvxopt.spdiag(cvxopt.matrix(z[0] * found[2])))
+        value, gradient = found[0].sum(), found[1]
+        if coupling is not None:
+            more, slopes = coupling.derivatives(features.times(_view(x), "N"))
+            value, gradient = value + more, gradient + features.times(slopes, "T")
+        return float(value), cvxopt.matrix(gradient, (1, n))
 
     def A(x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N") -> None:
-        _view(y)[:] = alpha * kernels.times(_view(x), trans) + beta * _view(y)
+        _view(y)[:] = alpha * rows.times(_view(x), trans) + beta * _view(y)
 
     def kktsolver(x: Any, z: Any, W: Any) -> Callable[[Any, Any, Any], None]:
         nonlocal factorisations
@@ -117,13 +144,18 @@ def cvxopt_cp(problem: SeparableProblem, *, scipy_blas: bool) -> Solve:
         found, inverse = problem.derivatives(_view(x)), _view(W["di"]).reshape(-1, n).copy()
         assert found is not None
         weights = 1 / (z[0] * found[2] + (inverse**2).sum(axis=0))
-        kernels.factor(weights)
+        if coupling is not None:
+            kernels.entries[m:] = np.sqrt(z[0]) * coupling.root(features.times(_view(x), "N"))
+        kernels.factor(weights, diagonal)
 
         def solve(*sides: Any) -> None:
             bx, by, bz = _view(sides[0]), _view(sides[1]), _view(sides[2]).reshape(-1, n)
             dual_rhs = bx + (signs * inverse**2 * bz).sum(axis=0)
-            by[:] = kernels.solve(kernels.times(weights * dual_rhs, "N") - by)
-            bx[:] = weights * (dual_rhs - kernels.times(by, "T"))
+            image = kernels.times(weights * dual_rhs, "N")
+            image[:m] -= by
+            multipliers = kernels.solve(image)
+            by[:] = multipliers[:m]
+            bx[:] = weights * (dual_rhs - kernels.times(multipliers, "T"))
             bz[:] = inverse * (signs * bx - bz)
 
         return solve

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bench.speed.findings import Race
+from bench.speed.findings import Race, Timing
 from bench.speed.record import write_whole
 from bench.speed.report import comparison, figure
 
@@ -23,6 +23,7 @@ STYLE: Any = {"figure.constrained_layout.h_pad": 0.09, "font.size": 9.5, "svg.ha
 
 
 def draw(races: Sequence[Race], hardware: str, path: Path) -> None:
+    races = _merged(races)
     rows, bars = -(-len(races) // COLUMNS), max(len(race.timings) for race in races)
     with matplotlib.rc_context(STYLE):
         size = WIDTH_INCHES, rows * PANEL_INCHES + CAPTION_INCHES
@@ -37,13 +38,22 @@ def draw(races: Sequence[Race], hardware: str, path: Path) -> None:
     write_whole(path, content.getvalue())
 
 
+def _merged(races: Sequence[Race]) -> list[Race]:
+    """One race for each piece of work, with Gramian's time from the first."""
+    by_work: dict[str, list[Timing]] = {}
+    for race in races:
+        by_work.setdefault(race.work, race.timings[:1]).extend(race.timings[1:])
+    return [Race(work, timings, None) for work, timings in by_work.items()]
+
+
 def _panel(axes: Axes, race: Race, bars: int) -> None:
     names, seconds = zip(*((each.solver, each.best) for each in race.timings), strict=True)
     drawn = axes.barh(names, seconds, height=0.72, color=[OURS] + [THEIRS] * (len(names) - 1))
-    labels = [f"{figure(each)} s" for each in seconds]
+    labels = [f"{'gave up, ' * each.gave_up}{figure(each.best)} s" for each in race.timings]
+    room = LABEL_ROOM * (2 if any(each.gave_up for each in race.timings) else 1)
     axes.bar_label(drawn, labels, padding=4, color=INK)
     verdict = comparison(race.lead).replace("its time", "the time")
     axes.set_title(f"{race.work}: {verdict}", loc="right", color=INK, fontsize=10, weight="bold")
-    axes.set(xlim=(0, max(seconds) / (1 - LABEL_ROOM)), ylim=(bars - 0.5, -0.5), xticks=[])
+    axes.set(xlim=(0, max(seconds) / (1 - room)), ylim=(bars - 0.5, -0.5), xticks=[])
     axes.tick_params(length=0, labelcolor=INK)
     axes.spines[:].set_visible(False)

@@ -3,7 +3,7 @@
 A time is the best of several runs, from arrays in memory to the answer, with the solvers taking
 turns. A share of syrk is the iterations times the operations in one dense Newton system, over the
 time and the measured float64 rate; float32 factors can take it above 100%. Sections that are run
-apart merge in the JSON. The run fails if an answer is wrong, not if a target is missed.
+apart merge in the JSON. The run fails if an answer is wrong, not if a target or limit is missed.
 """
 
 import argparse
@@ -11,13 +11,14 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from bench.speed import chart, dense, growth, machine, papers, record, report, small
+from bench.speed import chart, dense, functions, growth, machine, papers, record, report, small
 from bench.speed.findings import FULL_ROWS, Findings, Settings
 from gramian_backend import BACKEND_NAMES, BackendUnavailable, get_backend
 
 SECTIONS: dict[str, Callable[[Settings], Findings]] = {
     "lp": dense.lps,
     "separable": dense.separable,
+    **functions.SECTIONS,
     "qp": dense.qp,
     "tall": dense.tall,
     "jax": dense.jax,
@@ -28,17 +29,23 @@ SECTIONS: dict[str, Callable[[Settings], Findings]] = {
     "network": growth.network,
     "papers": papers.methods,
     "scale": dense.sparse_solvers,
+    **functions.CVXPY_SECTIONS,
 }
+# Names for several sections at once.
+GROUPS = {"functions": list(functions.SECTIONS), "cvxpy": list(functions.CVXPY_SECTIONS)}
 # These take minutes each.
-ON_REQUEST = ("papers", "scale")
+ON_REQUEST = ("papers", "scale", *GROUPS["cvxpy"])
 # Those that compare Gramian with other software.
-CHARTED = ("lp", "separable", "qp", "tall", "netlib", "startup")
+CHARTED = ["lp", "separable", "qp", "tall", "netlib", "startup"]
+CHARTED += GROUPS["functions"] + GROUPS["cvxpy"]
 QUICK_ROWS = 20
 ROOT = Path(__file__).resolve().parents[2]
 
 
 def _parser() -> argparse.ArgumentParser:
-    listing = "\n".join(f"  {name:<10} {run.__doc__}" for name, run in SECTIONS.items())
+    purposes = {name: run.__doc__ for name, run in SECTIONS.items()}
+    purposes |= {name: f"All of {', '.join(group)}." for name, group in GROUPS.items()}
+    listing = "\n".join(f"  {name:<16} {purpose}" for name, purpose in purposes.items())
     parser = argparse.ArgumentParser(
         "python -m bench.speed",
         description=__doc__,
@@ -46,8 +53,8 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add, which = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
-    which("--only", nargs="+", action="extend", choices=SECTIONS, metavar="SECTION")
-    which("--all", action="store_true", help=f"also {' and '.join(ON_REQUEST)}")
+    which("--only", nargs="+", action="extend", choices=purposes, metavar="SECTION")
+    which("--all", action="store_true", help="also papers, scale and cvxpy")
     which("--redraw", action="store_true", help="run nothing: give the JSON's tables and chart")
     add("--backend", default="numpy", choices=BACKEND_NAMES)
     add("--rows", type=_positive, help=f"scale every problem, from the usual {FULL_ROWS} rows")
@@ -102,7 +109,7 @@ def main(arguments: list[str] | None = None) -> int:
         print(report.describe(kept[names[0]]["machine"]))
     else:
         usual = [name for name in SECTIONS if options.all or name not in ON_REQUEST]
-        names = options.only or usual
+        names = [name for asked in options.only or usual for name in GROUPS.get(asked, [asked])]
         print(report.describe(machine.describe(settings)))
     for name in names:
         print(f"## {name}: {SECTIONS[name].__doc__}\n", flush=True)
@@ -120,9 +127,13 @@ def main(arguments: list[str] | None = None) -> int:
 def _summarise(kept: record.Record, chart_path: Path) -> None:
     """The targets and the chart, from every section on record whose answers were right."""
     sound = [name for name in SECTIONS if name in kept and not kept[name]["faults"]]
-    races = [(name, race) for name in sound for race in Findings.from_json(kept[name]).races]
+    found = {name: Findings.from_json(kept[name]) for name in sound}
+    races = [(name, race) for name in sound for race in found[name].races]
+    if limits := [limit for name in sound for limit in found[name].limits]:
+        print("## Limits\n")
+        report.print_limits(limits)
     report.print_targets(race for _, race in races)
-    if charted := [(name, race) for name, race in races if name in CHARTED]:
+    if charted := [(name, race) for name, race in races if name in CHARTED and race.timings[1:]]:
         machines = sorted({report.hardware(kept[name]["machine"]) for name, _ in charted})
         chart.draw([race for _, race in charted], "; ".join(machines), chart_path)
         print(f"The chart is {chart_path}.")

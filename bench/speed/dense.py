@@ -5,15 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from bench import cvxopt_separable, peers
-from bench.cvxopt_separable import cvxopt_cp
 from bench.peers import Solve
 from bench.speed import workloads
 from bench.speed.findings import Findings, Settings
-from bench.speed.racing import Contender, gramian, race
+from bench.speed.racing import Contender, cvxopt_cps, gramian, race
 from bench.speed.workloads import Workload
 
 # The leads that the project aims at.
-LP_LEAD, SEPARABLE_LEAD, QP_LEAD, TALL_LEAD, JAX_LEAD = 2.5, 6.0, 1.5, 2.0, 1 / 3
+LP_LEAD, QP_LEAD, TALL_LEAD, JAX_LEAD = 2.5, 1.5, 2.0, 1 / 3
 
 
 def lps(settings: Settings) -> Findings:
@@ -38,12 +37,8 @@ def separable(settings: Settings) -> Findings:
         (workloads.QUARTIC, quartic, cvxopt_separable.quartic(quartic, workloads.QUARTIC_HIGH)),
         (workloads.ENTROPY, entropy, cvxopt_separable.entropy(entropy)),
     ):
-        contenders = [
-            gramian(workload, arrays, settings.backend),
-            Contender("CVXOPT cp", cvxopt_cp(problem, scipy_blas=False)),
-            Contender("CVXOPT cp on SciPy's BLAS", cvxopt_cp(problem, scipy_blas=True)),
-        ]
-        race(findings, settings, workload, contenders, SEPARABLE_LEAD)
+        contenders = [gramian(workload, arrays, settings.backend), *cvxopt_cps(problem)]
+        race(findings, settings, workload, contenders, None)
     return findings
 
 

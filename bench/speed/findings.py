@@ -30,6 +30,8 @@ class Timing:
     compiling: float | None = None
     """What a first run, which is not among `seconds`, took beyond the best."""
     syrk_share: float | None = None
+    gave_up: bool = False
+    """Whether that time passed without an answer."""
 
     @property
     def best(self) -> float:
@@ -43,6 +45,8 @@ class Race:
     """Gramian's comes first."""
     target: float | None
     """The least lead that is wanted. A half means at most twice the peer's time."""
+    aside: list[Timing] = field(default_factory=list)
+    """Timed in the same turns, but no rivals."""
 
     @property
     def rival(self) -> Timing:
@@ -53,9 +57,21 @@ class Race:
         return self.rival.best / self.timings[0].best
 
 
+@dataclass(frozen=True)
+class Limit:
+    """A figure, and the most that it should be."""
+
+    work: str
+    figure: str
+    measured: float
+    most: float
+    rule: str = ""
+
+
 @dataclass
 class Findings:
     races: list[Race] = field(default_factory=list)
+    limits: list[Limit] = field(default_factory=list)
     rows: list[dict[str, Any]] = field(default_factory=list)
     """A table of further figures, by the headings of its columns."""
     notes: list[str] = field(default_factory=list)
@@ -64,8 +80,12 @@ class Findings:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Findings":
+        def timings(race: dict[str, Any], key: str) -> list[Timing]:
+            return [Timing(**each) for each in race.get(key, [])]
+
         races = [
-            Race(race["work"], [Timing(**each) for each in race["timings"]], race["target"])
+            Race(race["work"], timings(race, "timings"), race["target"], timings(race, "aside"))
             for race in data["races"]
         ]
-        return cls(races, data["rows"], data["notes"], data["faults"])
+        limits = [Limit(**each) for each in data.get("limits", [])]
+        return cls(races, limits, data["rows"], data["notes"], data["faults"])

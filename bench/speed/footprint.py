@@ -17,11 +17,14 @@ from bench.speed.workloads import BY_NAME, Workload
 
 # A first solve of this shape loads the code, which is not what is measured.
 TINY = 10, 40
+MEGABYTE = 1e6
 
 
 class Footprint(NamedTuple):
     peak_bytes: int
     """Beyond what the process held with the input loaded."""
+    process_bytes: int
+    """The whole peak, with Python, its libraries and the input."""
     seconds: float
     success: bool
     fun: float
@@ -50,7 +53,8 @@ def _solve_here(name: str, path: Path, repeats: int) -> Footprint:
         result = gm.solve(workload.state(arrays), backend="numpy")
         runs.append((time.perf_counter() - began, _peak_bytes() - before))
     seconds, peaks = zip(*runs, strict=True)
-    return Footprint(peaks[0], min(seconds), result.success, result.fun, result.nit)
+    answer = result.success, result.fun, result.nit
+    return Footprint(peaks[0], before + peaks[0], min(seconds), *answer)
 
 
 def _peak_bytes() -> int:

@@ -11,11 +11,11 @@ import gramian as gm
 from bench import generators, peers
 from bench.speed import footprint, workloads
 from bench.speed.findings import Findings, Settings
+from bench.speed.footprint import MEGABYTE
 from bench.speed.machine import syrk_rate
-from bench.speed.racing import AGREEMENT, agrees, timed
+from bench.speed.racing import AGREEMENT, agrees, iteration_seconds, timed
 from bench.speed.workloads import Workload
 
-MEGABYTE = 1e6
 # A dense solve may hold this many copies of A, of its Gram matrix, and of a dense Hessian.
 COPIES = 3
 LARGE_SHAPE = 3000, 12_000
@@ -56,7 +56,7 @@ def per_iteration(settings: Settings) -> Findings:
     ):
         lp, (m, n) = workload.arrays(settings), workload.shape(settings)
         runs = [gm.solve(workload.state(lp), backend=settings.backend) for _ in range(repeats)]
-        each, result = min(((_iteration_seconds(run), run) for run in runs), key=lambda p: p[0])
+        each, result = min(((iteration_seconds(run), run) for run in runs), key=lambda p: p[0])
         first = first or (each, m * m * n)
         rate = workload.operations(settings) / each
         findings.rows.append(
@@ -73,11 +73,6 @@ def per_iteration(settings: Settings) -> Findings:
         if not (result.success and _is_optimal(lp, result.x, result.y)):
             findings.faults.append(f"{workload.title(settings)} was not solved.")
     return findings
-
-
-def _iteration_seconds(result: gm.Result) -> float:
-    """The mean after the first, which holds the start and any compiling."""
-    return float(np.diff([record.seconds for record in result.history]).mean())
 
 
 def _is_optimal(lp: generators.StandardLP, x: Any, y: Any) -> bool:

@@ -17,7 +17,8 @@ from scipy.linalg import blas
 from bench.speed.findings import Settings
 from gramian_backend import Array, Matrix, get_backend
 
-PACKAGES = ("gramian", "numpy", "scipy", "jax", "qdldl", "piqp", "cvxopt", "clarabel", "highspy")
+PEERS = ("piqp", "cvxopt", "cvxpy", "clarabel", "highspy")
+PACKAGES = ("gramian", "numpy", "scipy", "jax", "qdldl", *PEERS)
 # The rate is the best of this many products, since a slow spell would flatter every share.
 SYRK_REPEATS = 10
 

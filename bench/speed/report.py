@@ -1,9 +1,9 @@
 """Findings as Markdown, to paste into the manual."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from bench.speed.findings import Findings, Race
+from bench.speed.findings import Findings, Limit, Race
 from bench.tables import print_table
 
 TIMING_HEADER = ("Work", "Solver", "Best, s", "Iterations", "Share of syrk, %", "Compiling, s")
@@ -24,14 +24,14 @@ def print_findings(findings: Findings) -> None:
     timings = [
         (
             race.work,
-            each.solver,
+            f"{each.solver}, with no answer" if each.gave_up else each.solver,
             each.best,
             each.nit,
             None if each.syrk_share is None else round(100 * each.syrk_share),
             each.compiling,
         )
         for race in findings.races
-        for each in race.timings
+        for each in (*race.timings, *race.aside)
     ]
     if timings:
         used = [k for k in range(len(TIMING_HEADER)) if any(row[k] is not None for row in timings)]
@@ -39,8 +39,19 @@ def print_findings(findings: Findings) -> None:
         print_table(header, ([figure(row[k]) for k in used] for row in timings))
     if rows := findings.rows:
         print_table(list(rows[0]), ([figure(each) for each in row.values()] for row in rows))
+    print_limits(findings.limits)
     for line in (*findings.notes, *(f"**FAULT** {fault}" for fault in findings.faults)):
         print(line, end="\n\n")
+
+
+def print_limits(limits: Sequence[Limit]) -> None:
+    rows = [
+        (each.work, each.figure, each.measured, each.most, each.rule, each.measured <= each.most)
+        for each in limits
+    ]
+    if rows:
+        header = ["Work", "Figure", "Measured", "Limit", "Which is", "Met"]
+        print_table(header, ([figure(each) for each in row] for row in rows))
 
 
 def print_targets(races: Iterable[Race]) -> None:

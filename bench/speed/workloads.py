@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import gramian as gm
 from bench import generators
+from bench import plain_functions as plain
 from bench.speed.findings import Settings
 
 QUARTIC_HIGH = 1000.0
@@ -24,13 +26,15 @@ class Workload:
     full_shape: tuple[int, int] = (1000, 4000)
     dense_hessian: bool = False
     autodiff: bool = False
+    size: str = "{m}×{n}"
 
     def shape(self, settings: Settings) -> tuple[int, int]:
         m, n = settings.sized(*self.full_shape)
         return m, n
 
     def title(self, settings: Settings) -> str:
-        return "{}, {}×{}".format(self.name, *self.shape(settings))
+        m, n = self.shape(settings)
+        return f"{self.name}, {self.size.format(m=m, n=n)}"
 
     def arrays(self, settings: Settings) -> Any:
         return self.generate(*self.shape(settings))
@@ -76,6 +80,22 @@ GRID_FLOW = Workload(
     lambda lp: gm.Problem(lp.c, lp.A, lp.b, bounds=(0, lp.capacity)),
 )
 
+_plain = partial(Workload, autodiff=True)
+SEPARABLE_SUM = _plain("x·log x", plain.few_features, plain.separable_sum)
+ENTROPY_AND_SQUARES = _plain("x·log x + ‖Bx‖²", plain.few_features, plain.entropy_and_squares)
+SOFTPLUS = _plain("Softplus", plain.many_features, plain.softplus)
+LOG_SUM_EXP = _plain("Log-sum-exp", plain.many_features, plain.log_sum_exp)
+GROUPED_LOG_SUM_EXP = _plain("Log-sum-exp in fives", plain.many_features, plain.grouped_log_sum_exp)
+MIXTURE = _plain("A mixture's likelihood", plain.likelihoods, plain.mixture, (600, 3000))
+FACTOR_MODEL = _plain(
+    "Factor model", plain.market, plain.factor_model, (40, 40_000), size="{n:,} assets, {m} factors"
+)
+SMOOTHING = _plain(
+    "Smoothing", plain.noisy_signal, plain.smoothing, (0, 200_000), size="{n:,} samples"
+)
+PENALTIES = _plain("One-sided penalties", plain.doses, plain.penalties, (6000, 4000))
+DESIGN = _plain("D-optimal design", plain.candidates, plain.d_optimal_design, (20, 1000))
+
 LPS = (FANG_TSAO, FULLY_DENSE)
 DENSE = (*LPS, QUARTIC, ENTROPY, DENSE_QP, TALL)
-BY_NAME = {each.name: each for each in (*DENSE, GRID_FLOW)}
+BY_NAME = {each.name: each for each in (*DENSE, GRID_FLOW, FACTOR_MODEL)}

@@ -1,6 +1,8 @@
 """The benchmarks run, and their problems are what they claim to be. Nothing here is timed."""
 
 import json
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,11 +10,12 @@ import numpy as np
 import pytest
 
 import gramian as gm
-from bench import collection, papers, peers
+from bench import collection, lifted, papers, peers
 from bench.generators import fang_tsao, grid_flow
 from bench.peers import Answer
-from bench.speed import command
-from bench.speed.findings import Race, Timing
+from bench.speed import command, functions
+from bench.speed.findings import Findings, Limit, Race, Timing
+from bench.speed.report import print_findings
 from bench.speed.small import shifted_mean
 
 
@@ -44,6 +47,7 @@ def run_speed(folder, *arguments):
     return command.main(["--quick", "--json", str(folder / "speed.json"), *arguments])
 
 
+@pytest.mark.slow
 def test_every_section_agrees_with_its_peers_and_runs_apart_merge(tmp_path, capsys):
     first, *rest = command.SECTIONS
     assert run_speed(tmp_path, "--only", first) == 0
@@ -51,6 +55,7 @@ def test_every_section_agrees_with_its_peers_and_runs_apart_merge(tmp_path, caps
     kept = json.loads((tmp_path / "speed.json").read_text(encoding="utf-8"))
     assert list(kept) == list(command.SECTIONS)
     assert all(each["races"] or each["rows"] or each["notes"] for each in kept.values())
+    assert all(kept[name]["limits"] for name in functions.SECTIONS)
     assert kept["lp"]["machine"]["versions"]["numpy"] == np.__version__
     assert kept["jax"]["races"][0]["timings"][0]["compiling"] is not None
     assert ElementTree.parse(tmp_path / "speed.svg").getroot().tag.endswith("svg")
@@ -64,6 +69,29 @@ def test_a_wrong_answer_fails_the_run_and_is_not_charted(tmp_path, capsys, monke
     assert run_speed(tmp_path, "--redraw") == 1
     assert capsys.readouterr().out.count("**FAULT** Dense QP, 10×40: Gramian") == 2
     assert [each.name for each in tmp_path.iterdir()] == ["speed.json"]
+
+
+def test_a_form_by_hand_must_be_the_same_problem(tmp_path, capsys, monkeypatch):
+    other = replace(functions.COMPARISONS["squares"], by_hand=lifted.separable_sum)
+    monkeypatch.setitem(command.SECTIONS, "squares", partial(functions.beside_lifted, other))
+    assert run_speed(tmp_path, "--rows", "5", "--only", "squares") == 1
+    assert "**FAULT** x·log x + ‖Bx‖², 5×20: Gramian" in capsys.readouterr().out
+
+
+def test_cvxpy_may_run_out_of_time_and_shares_a_panel_with_cvxopt(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(functions, "CVXPY_SECONDS", 1e-9)
+    assert run_speed(tmp_path, "--rows", "5", "--only", "sum", "cvxpy-sum") == 0
+    assert "| CVXPY's default, with no answer |" in capsys.readouterr().out
+    chart = (tmp_path / "speed.svg").read_text(encoding="utf-8")
+    for words in ("x·log x, 5×20", "Gramian on NumPy", "CVXOPT cp -->", "CVXPY's", "gave up"):
+        assert chart.count(words) == 1
+
+
+def test_a_limit_is_shown_as_met_or_missed(capsys):
+    print_findings(Findings(limits=[Limit("work", "s", each, 2.0) for each in (2.0, 2.1)]))
+    met, missed = capsys.readouterr().out.strip().splitlines()[2:]
+    assert met.endswith("| yes |")
+    assert missed.endswith("| **no** |")
 
 
 def test_a_file_that_holds_no_results_is_refused_and_kept(tmp_path, capsys):
