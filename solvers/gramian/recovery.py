@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from gramian import verify
 from gramian.driver import (
+    Iterate,
     Limits,
     Method,
     Observer,
@@ -19,9 +20,11 @@ from gramian.driver import (
 )
 from gramian.driver.settings import NEGLIGIBLE_LINE
 from gramian.driver.transformed import Transformed
+from gramian.errors import InputError
 from gramian.ipm.work import Work
 from gramian.methods import PrimalDual
 from gramian.model.form import Form
+from gramian.objectives.user_function import brief
 from gramian.outcome import Outcome, conclude
 from gramian.problem import Problem
 from gramian.result import Status
@@ -90,11 +93,22 @@ class Attempts:
         return replace(second, inner_nit=first.inner_nit + second.inner_nit)
 
     def _conclude(self, model: Form) -> Outcome:
-        if self.run.stop is Stop.UNDEFINED_AT_START and model.f.degree:
-            # The start has overflowed, and the result still needs a point.
-            x, y = model.box.innermost(), model.backend.xp.zeros_like(model.rows.low)
-            self.run.best = self.run.last = verified(model, Report(x, y, 0.0, {}), self.limits.tol)
+        run = self.run
+        if run.stop is Stop.UNDEFINED_AT_START and run.best is not None:
+            run.best = run.last = _fallback_point(model, run.best, self.limits.tol)
         return conclude(self.problem, model, self.run, self.limits, self.method.name)
+
+
+def _fallback_point(model: Form, start: Iterate, tol: float) -> Iterate:
+    """A start that is not finite is the fault of a user's function, or else it has overflowed."""
+    if not model.f.known_convex:
+        raise InputError(
+            f"The objective or its gradient is not finite (NaN or infinite) at x = "
+            f"{brief(start.point.x)}, where f = {start.metrics.fun}. Set bounds within which it is "
+            "defined, or pass such a point as start."
+        )
+    x, y = model.box.innermost(), model.backend.xp.zeros_like(model.rows.low)
+    return verified(model, Report(x, y, 0.0, {}), tol)
 
 
 @tree

@@ -10,7 +10,7 @@ from gramian import inputs, memory
 from gramian.driver import Halt, Stop
 from gramian.driver.verdict import Verdict
 from gramian.errors import InputError
-from gramian.outcome import stopped_short
+from gramian.messages import stopped_short
 from gramian.result import Interrupted, Record, Status
 from gramian.solve import as_limits, choose_backend, is_true
 from gramian.traffic.costs import BureauOfPublicRoads, LinkCost

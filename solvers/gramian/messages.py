@@ -1,0 +1,125 @@
+"""What a result says: the cause, and then the remedy."""
+
+from typing import Any
+
+import numpy as np
+
+from gramian.driver import Iterate, Limits, Stop
+from gramian.inputs import Axis, Vector
+from gramian.model.form import Form
+from gramian.objectives import Homogeneous, Objective, Separable
+from gramian.objectives.user_function import UserObjective
+from gramian.problem import Problem
+from gramian.text import counted
+
+# A message names this many rows or columns, and counts the rest.
+MOST_NAMED = 8
+# A bound is part of a conflict if its column fails to cancel by more than this share of its terms.
+INVOLVED = 1e-6
+
+
+def unfinished(
+    problem: Problem, method: str, nit: int, best: Iterate, stop: Stop, limits: Limits
+) -> str:
+    reached = (
+        f"The best point has gap {best.metrics.gap:.1e} and residual {best.metrics.residual:.1e}"
+    )
+    if stop is Stop.FINISHED:
+        return (
+            f"The method reached the goal that its options set, which is not an optimum within "
+            f"{limits.tol:g}. {reached}; for that, leave out options such as mu."
+        )
+    if (remedy := _remedy(problem.objective, method)) is None:
+        return stopped_short(stop, nit, limits.tol, reached, "rescale the model or raise tol")
+    otherwise = f", or {remedy}" if limits.max_iter is None else ""
+    return stopped_short(stop, nit, limits.tol, reached, remedy, otherwise)
+
+
+def stopped_short(
+    stop: Stop, nit: int, tol: float, reached: str, remedy: str, otherwise: str = ""
+) -> str:
+    """The message of a run that proved nothing.
+
+    `reached` says how far it came, `remedy` is for a stall, and `otherwise` follows the advice to
+    allow more iterations.
+    """
+    match stop:
+        case Stop.ITERATION_LIMIT:
+            cause = f"Stopped at the limit of {counted(nit, 'iteration')}"
+            return f"{cause}. {reached}; raise max_iter to go on{otherwise}."
+        case Stop.TIME_LIMIT:
+            return f"Stopped at the time limit. {reached}; raise time_limit to go on."
+        case Stop.CALLBACK:
+            return f"Stopped by the callback. {reached}."
+        case Stop.KEYBOARD:
+            return f"Stopped by Ctrl-C. {reached}."
+    return f"Progress stalled before reaching {tol:g}. {reached}; {remedy}."
+
+
+def _remedy(objective: Objective, method: str) -> str | None:
+    """For a stall that the user's own function may have caused."""
+    check = "check that the objective has an optimum, or raise tol"
+    match objective, method:
+        case (Separable(), "mesa" | "spla") | (Homogeneous(), "dantzig"):
+            return check
+        case Separable(), _:
+            return f'{check}. If it has kinks, use method="mesa"'
+        case Homogeneous(), _:
+            return f'{check}. If it has kinks, use method="dantzig"'
+        case UserObjective(), _:
+            return (
+                "check that the objective is smooth and has an optimum, or raise tol. Kinks need "
+                'gm.Separable with method="mesa", or gm.Homogeneous with method="dantzig"'
+            )
+    return None
+
+
+def not_convex(problem: Problem, symptom: str) -> str:
+    shape = "concave" if problem.maximize else "convex"
+    given = getattr(problem.objective, "grad", None) or getattr(problem.objective, "hess", None)
+    doubt = ", or the derivatives given are not its own" if given else ""
+    if isinstance(problem.objective, Separable):
+        doubt += ", or a term depends on other variables and needs gm.Smooth"
+    return (
+        f"The objective {symptom} inside the bounds, so it is not {shape} there{doubt}. No point "
+        f"can be proved optimal; check its signs, or set bounds within which it is {shape}."
+    )
+
+
+def indefinite(problem: Problem) -> str:
+    shape, sign = ("concave", "positive") if problem.maximize else ("convex", "negative")
+    return (
+        f"P has a {sign} eigenvalue. It is small beside the largest, but more than rounding, so "
+        f"the objective is not {shape}. No point can be proved optimal; check the signs in P."
+    )
+
+
+def conflict(problem: Problem, model: Form, y: Vector) -> str:
+    backend = model.backend
+    slope = backend.to_host(model.A.rmatvec(backend.asarray(y)))
+    terms = backend.to_host(model.A.absolute().rmatvec(backend.asarray(abs(y))))
+    rows = _listed(Axis("row", problem.m, problem.row_names), y)
+    slope = np.where(abs(slope) > INVOLVED * terms, slope, 0.0)
+    columns = _listed(Axis("column", problem.n, problem.column_names), slope)
+    bounds = f" within the bounds on {columns}" if columns else ""
+    return (
+        f"No point satisfies {rows}{bounds}. Relax one of these; the certificate weighs the rows."
+    )
+
+
+def runaway(problem: Problem, model: Form, direction: Vector) -> str:
+    columns = _listed(Axis("column", problem.n, problem.column_names), direction)
+    return (
+        f"The objective improves without end along a direction that moves {columns}. A bound or a "
+        "row may be missing; the certificate is that direction."
+    )
+
+
+def _listed(axis: Axis, weights: Any) -> str:
+    """The entries that are not zero, by name, the weightiest first."""
+    count = np.count_nonzero(weights)
+    heaviest = np.argsort(-abs(weights), kind="stable")[: min(count, MOST_NAMED)]
+    labels = [axis.label(int(index)) for index in heaviest]
+    if count > MOST_NAMED:
+        labels.append(f"{count - MOST_NAMED} more")
+    return " and ".join(filter(None, [", ".join(labels[:-1]), *labels[-1:]]))
