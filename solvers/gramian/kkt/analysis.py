@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,11 +37,12 @@ def analyse(backend: Backend, A: Matrix, structure: Structure) -> KKTSystem:
         kind, order, operations = RowGram, m, m**3 / 3 + products * m
     else:
         kind, order, operations = HessianSchur, m, (m + n) ** 3 / 3
-    if kind is HessianSchur and (schur := _sparse_schur(backend, A, structure, operations)):
-        return schur
     needs = [memory.gram(order), *_made_dense(A, structure, whitens=kind is HessianSchur)]
-    if sparse := _sparse_system(backend, A, structure, operations, needs):
-        return sparse
+    whole = partial(_sparse_system, backend, A, structure, operations, needs)
+    schur = partial(_sparse_schur, backend, A, structure, operations)
+    for sparse in (whole, schur) if A.is_sparse else (schur, whole):
+        if system := sparse():
+            return system
     memory.require(backend, *needs)
     return kind.analyse(backend, _for_products(backend, A, order), structure)
 
@@ -96,6 +98,8 @@ def _made_dense(A: Matrix, structure: Structure, *, whitens: bool) -> Iterator[m
     _, n = A.shape
     if structure.pattern is not None:
         yield memory.dense("P as a dense matrix", (n, n), memory.HESSIAN_COPIES)
+    if whitens and structure.gram_rows:
+        yield memory.gram(n)
     if whitens and A.is_sparse:
         yield _dense_copy(A)
 
@@ -103,9 +107,10 @@ def _made_dense(A: Matrix, structure: Structure, *, whitens: bool) -> Iterator[m
 def _sparse_schur(
     backend: Backend, A: Matrix, structure: Structure, budget: float
 ) -> KKTSystem | None:
-    """The Schur complement on a sparse factor of H, if A is dense and that is within the budget."""
-    m, _ = A.shape
-    if A.is_sparse or structure.pattern is None or m <= settings.FEW_ROWS:
+    """The Schur complement on a sparse factor of H, if that is within the budget."""
+    m, n = A.shape
+    small = A.is_sparse and budget < settings.WORTH_SAVING
+    if structure.pattern is None or not settings.FEW_ROWS < m <= n or small:
         return None
     hessian = SparseHessian(structure.pattern)
     if hessian.system.costs_more_than(budget / settings.DENSE_ADVANTAGE):
@@ -113,8 +118,8 @@ def _sparse_schur(
     own = settings.DENSE_ADVANTAGE * hessian.system.fill.operations
     if own + SparseSchur.operations(A.shape, hessian) > budget:
         return None
-    memory.require(backend, memory.gram(m), hessian.system.need)
-    return SparseSchur.analyse(backend, A, hessian)
+    memory.require(backend, memory.gram(m), hessian.system.need, _dense_copy(A))
+    return SparseSchur.analyse(backend, _for_products(backend, A, m), hessian)
 
 
 def _sparse_system(

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from gramian.kkt.cholesky import regularised_cholesky
-from gramian.kkt.gram import added_gram
+from gramian.kkt.gram import DiagonalWeights, added_gram
 from gramian.kkt.protocol import Factor, KKTSystem, Level, Precision
 from gramian.kkt.reduced import Buffers, Weights
 from gramian.model.box import EPSILON
@@ -20,10 +20,12 @@ from gramian_backend import Array, Backend, Cholesky, Matrix, algebra, static, t
 
 def corrected_weights(backend: Backend, A: Matrix, core: Weights, H: LowRank) -> Weights:
     """(H + p)⁻¹, from the inverse for H's core. It takes no solve with the Gram matrix."""
-    W = core
-    for sign, V in _signed_roots(backend, H):
-        images = backend.map(W.times, V)
-        Z = _capacitance(backend, sign, V, images).whiten(images.T).T
+    W, U = core, H.U.dense()
+    for sign, mixing in _signed_roots(backend, U, H.C):
+        images = W.times(U) if isinstance(W, DiagonalWeights) else backend.map(W.times, U)
+        coupling = algebra.product(mixing, algebra.product(U, images.T))
+        capacitance = _capacitance(backend, sign, algebra.product(coupling, mixing.T))
+        Z = algebra.product(capacitance.whiten(mixing.T).T, images)
         W = _CorrectedWeights(backend, A, W, sign, backend.matrix(Z))
     return W
 
@@ -63,15 +65,16 @@ class Woodbury:
 
     def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         assert isinstance(H, LowRank)
-        factor = self.core.factor(H.core, p, q)
-        for sign, V in _signed_roots(self.backend, H):
+        factor, U = self.core.factor(H.core, p, q), H.U.dense()
+        for sign, mixing in _signed_roots(self.backend, U, H.C):
+            V = algebra.product(mixing, U)
             factor = self._corrected(factor, sign, V, self.backend.xp.zeros_like(q))
         return factor
 
     def _corrected(self, inner: Factor, sign: int, V: Array, no_rows: Array) -> Factor:
         backend = self.backend
         responses = backend.map(lambda v: backend.xp.concat(inner.solve(v, no_rows)), V)
-        capacitance = _capacitance(backend, sign, V, responses[:, : V.shape[1]])
+        capacitance = _capacitance(backend, sign, algebra.product(V, responses[:, : V.shape[1]].T))
         return _CorrectedFactor(
             inner, backend.matrix(sign * V), capacitance, backend.matrix(responses)
         )
@@ -92,22 +95,21 @@ class _CorrectedFactor:
         return dx - excess[:n], dy - excess[n:]
 
 
-def _signed_roots(backend: Backend, H: LowRank) -> Iterator[tuple[int, Array]]:
-    """V₊ and then V₋, each with its sign. Rows of zeros are left out where shapes can change."""
-    xp, U = backend.xp, H.U.dense()
+def _signed_roots(backend: Backend, U: Array, C: Array) -> Iterator[tuple[int, Array]]:
+    """For V₊ and then V₋, its sign and what makes it of U. A compiled step keeps rows of zeros."""
+    xp = backend.xp
     lengths = xp.sqrt(xp.sum(U * U, axis=1))  # So that no term's units hide another's eigenvalues.
-    values, vectors = algebra.eigh(backend, lengths[:, None] * H.C * lengths)
+    values, vectors = algebra.eigh(backend, lengths[:, None] * C * lengths)
     mixing = xp.sqrt(abs(values))[:, None] * vectors.T / xp.where(lengths > 0, lengths, 1.0)
     rounding = values.shape[0] * EPSILON * xp.max(abs(values))
     for sign, wanted in ((1, values > 0), (-1, values < -rounding)):
         rows = None if backend.compiles else backend.indices(wanted)
         if rows is None:
-            yield sign, algebra.product(xp.where(wanted[:, None], mixing, 0.0), U)
+            yield sign, xp.where(wanted[:, None], mixing, 0.0)
         elif rows.shape[0]:
-            yield sign, algebra.product(xp.take(mixing, rows, axis=0), U)
+            yield sign, xp.take(mixing, rows, axis=0)
 
 
-def _capacitance(backend: Backend, sign: int, V: Array, images: Array) -> Cholesky:
-    """That of I + sign·V·imagesᵀ."""
-    coupling = sign * algebra.product(V, images.T)
-    return regularised_cholesky(backend, coupling, backend.xp.ones_like(V[:, 0]))
+def _capacitance(backend: Backend, sign: int, coupling: Array) -> Cholesky:
+    """That of I + sign·coupling."""
+    return regularised_cholesky(backend, sign * coupling, backend.xp.ones_like(coupling[:, 0]))

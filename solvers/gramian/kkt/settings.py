@@ -27,7 +27,7 @@ REBALANCING = 10.0
 LEAST_BALANCE, MOST_BALANCE = 1e-5, 1e3
 # In float32, a singular block on slack-like columns gets this share of the curvature around it.
 # Each refinement gains this factor, and the factor's condition number loses it.
-BLOCK_PROXIMITY = 1e-3
+BLOCK_PROXIMITY = 1e-2
 # Each diagonal entry grows by this share of itself: just above the rounding in a Gram product.
 FIRST_REGULARISATION = 1e-15
 REGULARISATION_GROWTH = 100

@@ -17,7 +17,7 @@ from gramian import memory
 from gramian.kkt import settings
 from gramian.kkt.blocks import definite
 from gramian.kkt.protocol import Factor, Level, Precision
-from gramian.model.hessians import Diagonal, Hessian, as_sparse
+from gramian.model.hessians import BlockDiagonal, Diagonal, Hessian, as_sparse
 from gramian_backend import Array, Matrix
 from gramian_backend.fill import Fill
 from gramian_backend.numpy_backend import SparseMatrix
@@ -44,7 +44,7 @@ class QuasiDefinite:
         self._diagonal_slots = upper.indptr[1:] - 1
         self._places = _lines(upper) * (m + n) + upper.indices
         self._hessian: Hessian | None = None
-        self._hessian_diagonal = np.zeros(n)
+        self.hessian_diagonal = np.zeros(n)
         self.update(A)
 
     @cached_property
@@ -75,7 +75,8 @@ class QuasiDefinite:
         return self
 
     def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
-        curvature = self.load(H, p)
+        self._load(H, p)
+        curvature = p + self.hessian_diagonal
         diagonal = np.concat([-curvature, q])
         # Regularising a row by its diagonal in the Gram matrix makes every order of pivots stable.
         sizes = np.concat([-curvature, self._squares @ (1 / curvature) + q])
@@ -91,17 +92,16 @@ class QuasiDefinite:
         solution = self.ldl.solve(np.concat([-r, t]))
         return solution[: r.size], solution[r.size :]
 
-    def load(self, H: Hessian, p: Array) -> Array:
-        """Write H off the diagonal, and return the diagonal of H + p."""
-        if isinstance(H, Diagonal):
-            return p + abs(H.entries)
-        if H is not self._hessian:  # That of a quadratic is written once.
+    def _load(self, H: Hessian, p: Array) -> None:
+        """Write H off the diagonal. The matrix of a quadratic is written only once."""
+        if isinstance(H, Diagonal) and self._hessian is None:
+            self.hessian_diagonal = abs(H.entries)
+        elif H is not self._hessian or isinstance(H, BlockDiagonal):
             whole = as_sparse(definite(H, p))
             rows = _lines(whole)
             below = whole.indices < rows
             self._write(rows[below], whole.indices[below], -whole.data[below], slice(0, p.size))
-            self._hessian, self._hessian_diagonal = H, abs(whole.diagonal())
-        return p + self._hessian_diagonal
+            self._hessian, self.hessian_diagonal = H, abs(whole.diagonal())
 
     def _write(self, columns: Array, rows: Array, values: Array, span: slice) -> None:
         """Make these the only entries in a span of the upper triangle's columns."""
@@ -131,7 +131,7 @@ class SparseHessian:
     def factor(self, H: Hessian, p: Array) -> Array:
         """Factor H + p, and return its diagonal."""
         self.system.factor(H, p, p[:0])
-        return self.system.load(H, p)
+        return p + self.system.hessian_diagonal
 
     def solve(self, rhs: Array) -> Array:
         return -self.system.ldl.solve(rhs)
