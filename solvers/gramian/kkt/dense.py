@@ -8,7 +8,7 @@ from gramian.kkt import settings
 from gramian.kkt.blocks import Blocks, definite
 from gramian.kkt.gram import DiagonalWeights, Gram
 from gramian.kkt.grouped import GroupedWeights
-from gramian.kkt.low_rank import corrected_weights
+from gramian.kkt.low_rank import core_shift, corrected_weights
 from gramian.kkt.protocol import Factor, Inverse, Level, Precision
 from gramian.kkt.reduced import Reduced, Weights
 from gramian.kkt.workspace import Workspace, in_float32, matrix_for
@@ -49,7 +49,8 @@ class RowGram:
         if isinstance(H, Diagonal):
             return DiagonalWeights(kernel, 1 / (abs(H.entries) + p))
         if isinstance(H, LowRank):
-            return corrected_weights(kernel.backend, kernel.A, self._inverted(H.core, p, level), H)
+            core = self._inverted(H.core, core_shift(kernel.backend, H, p), level)
+            return corrected_weights(kernel.backend, kernel.A, core, H)
         if isinstance(H, Grouped):
             return GroupedWeights.of(kernel, H, p)
         assert isinstance(H, BlockDiagonal) and self.blocks is not None

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
+from gramian.kkt import settings
 from gramian.kkt.cholesky import regularised_cholesky
 from gramian.kkt.gram import DiagonalWeights, added_gram
 from gramian.kkt.protocol import Factor, KKTSystem, Level, Precision
@@ -16,6 +17,14 @@ from gramian.kkt.reduced import Buffers, Weights
 from gramian.model.box import EPSILON
 from gramian.model.hessians import Hessian, LowRank
 from gramian_backend import Array, Backend, Cholesky, Matrix, algebra, static, tree
+
+
+def core_shift(backend: Backend, H: Hessian, p: Array) -> Array:
+    """The p to factor H's core with."""
+    if not isinstance(H, LowRank):
+        return p
+    squares = backend.matrix(H.U.dense() ** 2)
+    return p + settings.LOW_RANK_PROXIMITY * squares.rmatvec(abs(backend.xp.linalg.diagonal(H.C)))
 
 
 def corrected_weights(backend: Backend, A: Matrix, core: Weights, H: LowRank) -> Weights:
@@ -65,7 +74,7 @@ class Woodbury:
 
     def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         assert isinstance(H, LowRank)
-        factor, U = self.core.factor(H.core, p, q), H.U.dense()
+        factor, U = self.core.factor(H.core, core_shift(self.backend, H, p), q), H.U.dense()
         for sign, mixing in _signed_roots(self.backend, U, H.C):
             V = algebra.product(mixing, U)
             factor = self._corrected(factor, sign, V, self.backend.xp.zeros_like(q))

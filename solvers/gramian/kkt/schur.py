@@ -8,7 +8,7 @@ from gramian.kkt.blocks import definite
 from gramian.kkt.cholesky import regularised_cholesky, trial_cholesky
 from gramian.kkt.dense import ColumnsEliminated
 from gramian.kkt.gram import stored_like
-from gramian.kkt.low_rank import corrected_weights
+from gramian.kkt.low_rank import core_shift, corrected_weights
 from gramian.kkt.protocol import Factor, Inverse, Level, Precision
 from gramian.kkt.reduced import Buffers, Reduced, Weights, lower_triangle
 from gramian.kkt.sparse import SparseHessian
@@ -103,7 +103,8 @@ class SparseSchur:
 
     def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         backend, A = self.backend, self.A
-        diagonal = self.hessian.factor(H.core if isinstance(H, LowRank) else H, p)
+        core = H.core if isinstance(H, LowRank) else H
+        diagonal = self.hessian.factor(core, core_shift(backend, H, p))
         W: Weights = _Whitening(backend, A, self.hessian, diagonal)
         if isinstance(H, LowRank):
             W = corrected_weights(backend, A, W, H)

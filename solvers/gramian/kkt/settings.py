@@ -28,6 +28,8 @@ LEAST_BALANCE, MOST_BALANCE = 1e-5, 1e3
 # In float32, a singular block on slack-like columns gets this share of the curvature around it.
 # Each refinement gains this factor, and the factor's condition number loses it.
 BLOCK_PROXIMITY = 1e-2
+# Woodbury's identity cancels, so a core gets this share of the curvature that is added to it.
+LOW_RANK_PROXIMITY = 1e-13
 # Each diagonal entry grows by this share of itself: just above the rounding in a Gram product.
 FIRST_REGULARISATION = 1e-15
 REGULARISATION_GROWTH = 100
