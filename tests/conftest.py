@@ -1,7 +1,8 @@
 """One suite for every backend: a test that takes `backend` runs on each of them.
 
 The suite has two tiers. A test is in the slow one if it is marked `slow`. So is its case on JAX,
-which spends seconds compiling. `first_tier` makes an exception to either rule.
+which spends seconds compiling. `first_tier` makes an exception to either rule. Given words, as in
+`slow("strict")`, a marker holds only for the cases whose id has one of them.
 """
 
 import gc
@@ -62,12 +63,15 @@ def pytest_collection_modifyitems(config, items):
 
 
 def _tier(item):
-    parameters = item.callspec.params if hasattr(item, "callspec") else {}
-    for mark in item.iter_markers("first_tier"):
-        if all(parameters[name] == value for name, value in mark.kwargs.items()):
-            return "first"
-    compiles = parameters.get("backend") == "jax" and not item.config.getoption("--backend")
-    return "slow" if compiles or item.get_closest_marker("slow") else "first"
+    case = getattr(item, "callspec", None)
+
+    def is_marked(name):
+        marks = item.iter_markers(name)
+        return any(not mark.args or any(word in case.id for word in mark.args) for mark in marks)
+
+    on_jax = case is not None and case.params.get("backend") == "jax"
+    slow = is_marked("slow") or (on_jax and not item.config.getoption("--backend"))
+    return "slow" if slow and not is_marked("first_tier") else "first"
 
 
 def pytest_generate_tests(metafunc):

@@ -25,6 +25,7 @@ assert counts[0] < counts[9] and max(counts) < limit, (counts, limit)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not code_room.MAPPINGS.exists(), reason="only Linux limits mappings")
 def test_new_shapes_never_reach_the_limit(tmp_path):
     run_python(MANY_SHAPES.format(limit_file=str(tmp_path / "limit")))

@@ -21,6 +21,7 @@ def close(backend, found, expected):
     np.testing.assert_allclose(backend.to_host(found), expected, rtol=1e-10, atol=1e-10)
 
 
+@pytest.mark.first_tier("(7, 12)-rows")
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("shape", [(7, 12), (1, 3), (0, 4), (515, 1100)], ids=str)
 def test_matrix_operations(backend, shape, layout):
@@ -52,6 +53,7 @@ def test_a_symmetric_matrix_and_what_is_made_from_it(backend, layout):
         close(backend, backend.xp.concat(matrix.counts()), np.full(18, 9.0))
 
 
+@pytest.mark.first_tier
 def test_cholesky_reads_one_triangle_and_leaves_the_matrix(backend):
     rng = np.random.default_rng(0)
     B, shift, rhs = rng.normal(size=(6, 4)), rng.uniform(size=6), rng.normal(size=(3, 6))
@@ -73,6 +75,7 @@ def test_cholesky_flags_a_matrix_that_is_not_positive_definite(backend, corner):
         assert not backend.cholesky(matrix, backend.asarray([0, 0])).ok
 
 
+@pytest.mark.first_tier
 def test_segment_sum_and_control_flow(backend):
     assert isinstance(backend, Backend)
     with backend.active():

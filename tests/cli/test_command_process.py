@@ -45,6 +45,7 @@ def test_start_up_loads_nothing_heavy(process, objective, source):
     assert not loaded & {"jax", "cupy", "scipy.optimize", "rich.console"}
 
 
+@pytest.mark.slow
 def test_ascii_streams(process, edit_model, objective):
     edit_model("doors", "türen")
     ascii_only = {"PYTHONIOENCODING": "ascii"}
@@ -102,6 +103,7 @@ def read_terminal(terminal, until=None):
     return seen
 
 
+@pytest.mark.slow("ascii")
 @posix_only
 @pytest.mark.parametrize("encoding", ["utf-8", "ascii"])
 def test_live_display_and_ctrl_c_on_a_terminal(objective, encoding):

@@ -35,6 +35,7 @@ def nonlinear_optimum_from_cvxpy():
     return 1e5 * cp.Problem(cp.Minimize((energy + wear) / 1e5), constraints).solve(cp.CLARABEL)
 
 
+@pytest.mark.slow
 def test_the_demo_finds_the_optima_that_peers_find():
     done = subprocess.run([sys.executable, EXAMPLES / "demo.py"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

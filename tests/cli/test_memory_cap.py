@@ -50,6 +50,7 @@ def test_a_dense_model():
     assert UNDER_THE_CAP in refusal
 
 
+@pytest.mark.slow
 def test_fill_with_the_estimate_and_without():
     gm.write(lp(scattered(10_000, 30_000, each=6)), "model.npz")
     refusal = capped("solve", "model.npz").refusal
@@ -66,6 +67,7 @@ def test_a_hessian():
     assert "gm.Separable" in capped("solve", "model.npz", "--objective", "cost.py:f").refusal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["solve", "endless.gz"], ["traffic", "endless.gz", "trips"]])
 def test_a_file_that_expands_without_end(command):
     Path("endless.gz").write_bytes(gzip.compress(b"\n" * 2**20) * 5000)

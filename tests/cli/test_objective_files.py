@@ -63,6 +63,7 @@ def test_constants_are_float64_when_jax_is_loaded_already(gramian, objective):
     assert jax.config.jax_enable_x64 == before
 
 
+@pytest.mark.slow
 def test_jax_is_set_up_when_the_file_is_first_to_import_it(process, objective, monkeypatch):
     monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
     check = '\n    import os\n    assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"'

@@ -24,6 +24,7 @@ def _with_a_town(_in_a_folder_with_a_model):
         shutil.copy(path, path.name)
 
 
+@pytest.mark.slow("ChicagoSketch")
 @pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim", "ChicagoSketch"])
 def test_the_written_file_alone_proves_the_equilibrium(gramian, data, name):
     paths = map(str, files(name))

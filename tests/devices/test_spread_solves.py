@@ -18,6 +18,8 @@ from gramian.cli.app import app
 from tests.devices.four_devices import compiled, largest_array, on_four_devices
 from tests.known import planted
 
+pytestmark = pytest.mark.slow
+
 # N does not divide by four, and A is larger than refinement's stack of 24 vectors.
 M, N = 40, 203
 
@@ -43,6 +45,7 @@ def sharded(array, *spec):
     return jax.device_put(array, jax.NamedSharding(jax.make_mesh((4,), ("d",)), jax.P(*spec)))
 
 
+@pytest.mark.first_tier("separable")
 @pytest.mark.parametrize(("kind", "m", "n"), [("separable", M, N), ("diagonal", N, M)])
 @on_four_devices
 def test_planted_optima(kind, m, n):
@@ -190,6 +193,7 @@ def test_memory_is_counted_for_each_device():
             gm.solve(problem, backend="jax", devices=jax.devices()[:count])
 
 
+@pytest.mark.first_tier
 @pytest.mark.parametrize(
     ("arguments", "code", "expected"),
     [

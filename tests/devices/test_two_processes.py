@@ -45,6 +45,7 @@ def run_both(folder):
     return [json.loads((folder / f"{rank}.json").read_text()) for rank in range(2)]
 
 
+@pytest.mark.slow
 def test_two_processes_stay_together(tmp_path):
     first, second = run_both(tmp_path)
     for name, here, there in [

@@ -48,6 +48,7 @@ def test_three_rows_hidden_in_a_large_model(m, n, density, count):
     assert "more" not in result.message
 
 
+@pytest.mark.first_tier
 def test_one_of_two_conflicts_on_every_backend(backend):
     A = np.kron(np.eye(2), [[1, 0], [0, 1], [1, 1]]) @ (np.eye(4) + 0.5)
     rows = [1, 1, None] * 2, [None, None, 1] * 2

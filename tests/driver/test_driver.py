@@ -14,6 +14,7 @@ from tests.known import assert_solves, planted, textbook
 KNOWN = planted("linear", 12, 30)
 
 
+@pytest.mark.first_tier
 def test_history_and_callback_see_every_iteration(backend):
     seen = []
     result = gm.solve(KNOWN.problem, backend=backend, callback=seen.append)
@@ -98,6 +99,7 @@ def test_verbose_prints_to_standard_error_alone(capsys):
     assert err.splitlines()[-1].startswith("optimal")
 
 
+@pytest.mark.first_tier
 def test_results_follow_the_library_of_the_inputs(backend):
     stated = textbook().problem
     with backend.active():
@@ -139,6 +141,7 @@ def test_a_backend_of_ones_own():
     assert factored == [(12, 12)] * (result.nit + 1)
 
 
+@pytest.mark.slow
 def test_a_chosen_jax_device():
     assert_solves(KNOWN, gm.solve(KNOWN.problem, backend="jax", devices=jax.devices()[:1]))
 

@@ -64,6 +64,7 @@ def test_write_then_read_gives_the_same_model(folder, problem, name):
     assert facts(read(folder / name), names=False) == facts(problem, names=False)
 
 
+@pytest.mark.slow
 @repeatable
 @given(NAMES, NAMES, st.sampled_from(["model.mps", "model.npz"]))
 def test_names_are_kept_or_refused(folder, row, column, name):
@@ -128,6 +129,7 @@ ARRAYS = hnp.arrays(
 )
 
 
+@pytest.mark.slow
 @settings(repeatable, max_examples=300)
 @given(st.dictionaries(st.sampled_from(npz.KNOWN), st.none() | ARRAYS, max_size=2), st.booleans())
 def test_an_archive_with_other_arrays_reads_or_is_refused(folder, archive, changes, dense):

@@ -16,6 +16,7 @@ def without_later_bound_sets(text):
     return head + header + re.sub(rf"(?m)^ .. (?!{re.escape(first)}).*\n", "", tail)
 
 
+@pytest.mark.slow("netlib")
 @pytest.mark.filterwarnings("ignore:.*BOUNDS has several sets")
 @pytest.mark.parametrize("collection", ["netlib", "infeasible"])
 def test_every_file_reads_as_in_highs(data, tmp_path, collection):

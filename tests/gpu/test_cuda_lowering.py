@@ -45,11 +45,13 @@ def test_a_step_lowers_for_cuda_with_no_call_to_the_host(kind, m, n, system):
     assert_run_on_the_device(programs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["cs-lpe", "karmarkar", "affine"])
 def test_the_papers_methods_lower_too(method):
     assert_run_on_the_device(lowered(known("linear", 6, 15).problem, method)[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", [gm.Norm([1, 2, 3], [0, 1]), gm.Gibbs([1] * 4, [0, 0, 1, 1])])
 def test_a_hessian_with_groups_lowers_too(objective):
     assert_run_on_the_device(lowered(gm.Problem(objective, [[1] * objective.size], [1]))[1:])

@@ -116,6 +116,7 @@ def test_the_quirks_that_need_no_gpu_are_real(python_with, wheel):
         assert ran.returncode == 0, ran.stderr
 
 
+@pytest.mark.slow
 def test_the_command_says_what_to_install_without_a_driver(python_with, wheel):
     probe = python_with(wheel, "-c", "import cupy; print(cupy.is_available())")
     if probe.stdout.strip() == "True":

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import pytest
+
 import gramian_backend
 
 SOURCE = Path(gramian_backend.__file__).with_name("cupy_backend.py")
 TESTS = Path(__file__).with_name("test_cupy_backend.py")
 
 
+@pytest.mark.slow
 def test_every_line_and_branch_of_the_cupy_backend_runs(python_with, tmp_path):
     # A process of its own, so that the verdict does not depend on which tests this one was dealt.
     settings = tmp_path / "coveragerc"

@@ -6,6 +6,7 @@ import gramian as gm
 from tests.objectives.homogeneous_models import drawn, small_function
 
 
+@pytest.mark.slow("maximum", "literal")
 @pytest.mark.parametrize(
     ("kind", "method", "options"),
     [

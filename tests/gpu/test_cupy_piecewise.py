@@ -50,6 +50,7 @@ class LoweringJax(JaxBackend):
         return lowering
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", CASES)
 def test_every_program_lowers_for_cuda_with_no_call_to_the_host(method):
     backend = LoweringJax()

@@ -36,6 +36,7 @@ def test_the_origins_are_factored_in_one_call(machine, gpu):
     assert result.inner_nit < machine.factorisations - before < 1.5 * result.inner_nit
 
 
+@pytest.mark.slow("feijoo-meyer")
 @pytest.mark.parametrize("method", ["auto", "feijoo-meyer"])
 def test_a_custom_cost_stays_on_the_device(machine, gpu, method):
     machine.shares_with_jax = True

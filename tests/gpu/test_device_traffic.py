@@ -36,6 +36,7 @@ def in_each_iteration(case, backend, events, method="auto"):
     return np.diff(marks)
 
 
+@pytest.mark.slow("smooth", "separable")
 @pytest.mark.parametrize(("m", "n"), SIZES)
 @pytest.mark.parametrize("kind", BUDGETS)
 def test_cupy_waits_a_few_times_whatever_the_size(machine, gpu, kind, m, n):
@@ -50,6 +51,7 @@ def test_cupy_waits_a_few_times_whatever_the_size(machine, gpu, kind, m, n):
     assert len(machine.reads) - waits.sum() <= 2 * worst
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("m", "n"), SIZES)
 @pytest.mark.parametrize(("method", "factors"), [("cs-lpe", 1), ("karmarkar", 2), ("affine", 1)])
 def test_the_papers_methods_wait_a_few_times_for_each_factor(machine, gpu, method, factors, m, n):
@@ -136,6 +138,7 @@ class WatchedJax(JaxBackend):
         return watched
 
 
+@pytest.mark.slow("quadratic", "entropy", "smooth")
 @pytest.mark.parametrize("kind", ["linear", "quadratic", "entropy", "smooth"])
 def test_jax_runs_one_program_and_reads_once_in_an_iteration(kind):
     backend, marks = WatchedJax(), []

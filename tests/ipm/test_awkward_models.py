@@ -103,11 +103,13 @@ UNBOUNDED = {
 }
 
 
+@pytest.mark.slow("strict")
 @pytest.mark.parametrize("name", OPTIMAL)
 def test_optimal(backend, name):
     assert_solves(OPTIMAL[name], gm.solve(OPTIMAL[name].problem, backend=backend))
 
 
+@pytest.mark.slow("strict")
 @pytest.mark.parametrize("name", INFEASIBLE)
 def test_infeasible(backend, name):
     result = gm.solve(INFEASIBLE[name], backend=backend)

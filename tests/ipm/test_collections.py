@@ -20,6 +20,7 @@ def each_of(name, count=None):
     return pytest.mark.parametrize("entry", found, ids=lambda entry: entry and entry.name)
 
 
+@pytest.mark.slow
 @each_of("netlib")
 def test_netlib_through_the_command_line(data, entry, capfd):
     with pytest.raises(SystemExit) as stop:
@@ -33,6 +34,7 @@ def test_netlib_through_the_command_line(data, entry, capfd):
     )
 
 
+@pytest.mark.slow("strict")
 @each_of("netlib", SMALLEST_ON_EVERY_BACKEND)
 def test_the_smallest_of_netlib(data, backend, entry):
     problem = entry.read()
@@ -47,6 +49,7 @@ def test_maros_meszaros(data, entry):
     assert entry.verdict(problem, result.status, result.fun, result.x) == "solved"
 
 
+@pytest.mark.slow("gosh")
 @each_of("infeasible")
 def test_infeasible_collection(data, entry):
     problem = entry.read()

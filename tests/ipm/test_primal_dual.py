@@ -20,6 +20,8 @@ def test_closed_forms(backend, make):
     assert (result.method, result.backend) == ("primal-dual", backend.name)
 
 
+@pytest.mark.slow("strict-smooth-40", "strict-separable-40")
+@pytest.mark.first_tier("jax-linear-40", "jax-quadratic-12", "jax-separable-12", "jax-smooth-12")
 @pytest.mark.parametrize(("m", "n"), [(12, 30), (40, 10)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_row_and_bound(backend, kind, m, n):
@@ -85,6 +87,7 @@ def test_centrality_correctors_save_iterations():
     assert corrected.nit < plain.nit
 
 
+@pytest.mark.slow("smooth")
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_earlier_result_shortens_the_solve_of_a_nearby_problem(kind):
     cold = warm = 0

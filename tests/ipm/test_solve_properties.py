@@ -6,6 +6,7 @@ GRAMIAN_EXAMPLES sets how many of each are drawn.
 import os
 
 import numpy as np
+import pytest
 import scipy.sparse
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
@@ -93,6 +94,7 @@ def test_a_planted_conflict_is_proved(kind, shape, seed, density, spread):
     assert np.count_nonzero(result.certificate) <= problem.n + 1
 
 
+@pytest.mark.slow
 @examples
 @given(KINDS, SHAPES, SEEDS, DENSITIES, SPREADS)
 @example("linear", (10, 13), 182, 0.2, 3)  # Only the second LP finds its feasible point.

@@ -31,6 +31,7 @@ def test_a_move_of_one_percent_saves_a_third_of_the_iterations(kind):
     assert warm_start.saving(found) >= A_THIRD
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", warm_start.SIDES)
 @pytest.mark.parametrize("name", ["netlib", "maros-meszaros"])
 def test_it_saves_as_much_on_the_public_collections(data, name, side):
@@ -46,6 +47,7 @@ def test_the_saving_follows_the_size_of_the_move():
     assert tiny > max(usual, 2 / 3)
 
 
+@pytest.mark.first_tier
 def test_a_warm_start_runs_on_every_backend(backend):
     known = planted("linear", 8, 20)
     earlier = gm.solve(known.problem)

@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pytest
 
 from bench import batched
 from bench.generators import DenseQP, dense_qp
@@ -15,6 +16,7 @@ def test_its_reference_gradient_is_that_of_the_hosts_solutions():
     np.testing.assert_allclose(batched.exact_gradient(qp) @ change, difference, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_its_gradient_traces():
     batch = stacked([dense_qp(3, 8, seed) for seed in range(2)])
     gradient = jax.eval_shape(batched.gradient_of(batched.by_gramian), batch)

@@ -103,6 +103,7 @@ def test_gm_solve_takes_known_data_in_the_midst_of_a_trace():
     np.testing.assert_allclose(jax.jit(scaled)(2.0), 1)
 
 
+@pytest.mark.slow
 def test_a_function_whose_constants_a_32_bit_jit_holds():
     target = np.array([0.1, 0.2, 0.3])
     theirs = jax.jit(lambda x: x - target)
@@ -122,6 +123,7 @@ def test_known_data_of_any_kind_may_stand_beside_tracers():
     assert (found.x.shape, found.x.dtype, found.status.dtype) == ((3,), jnp.float64, jnp.int32)
 
 
+@pytest.mark.slow
 def test_a_jitted_function_may_map_over_a_numpy_array():
     def layer(c):
         return jax.vmap(lambda b: solve(gm.Entropy(c), ROW, b).x)(np.ones((2, 1)))
@@ -151,6 +153,7 @@ def test_through_a_scan_there_is_a_gradient_but_never_a_wrong_hessian():
         jax.eval_shape(jax.hessian(repeated), np.ones(3))
 
 
+@pytest.mark.slow
 def test_a_batch_and_its_gradient_lower_for_cuda_with_no_call_to_the_host():
     batch = stacked([planted_qp(0), planted_qp(1)])
     gradients = jax.jit(jax.vmap(jax.grad(lambda qp: jnp.sum(solve_qp(qp).x ** 2))))

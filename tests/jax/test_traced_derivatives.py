@@ -124,6 +124,7 @@ def test_a_variable_in_tiny_units_that_no_row_touches():
     assert OF_A_QP.program(qp, change)[1][0] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_failed_members_add_nothing_to_the_gradient_of_shared_data():
     good = planted_qp(4)
     members = [good, infeasible(good), good.changed("c", 0, np.nan), good.changed("A", 0, np.inf)]
@@ -174,6 +175,7 @@ def two_orders(f):
 OF_SOFTMAX, OF_ITS_CLOSED_FORM = map(two_orders, (softmax, softmax_in_closed_form))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("high", [[np.inf] * 4, [2, 0, np.inf, 2]], ids=["plain", "masked"])
 def test_softmax_to_the_second_order_with_its_objective_as_a_pytree(high):
     data = gm.Entropy(-SCORES, 0.7, [0.2, 0.3, 4, 1]), np.array(high)
@@ -210,6 +212,7 @@ ROWS = np.random.default_rng(0).uniform(size=(2, 5))
 COSTS = np.random.default_rng(1).normal(size=5)
 
 
+@pytest.mark.slow
 def test_a_smooth_function_whose_given_hessian_is_only_a_guess():
     def f(x, w):
         return jax.nn.logsumexp(w * x) + x @ x
@@ -223,6 +226,7 @@ def test_a_smooth_function_whose_given_hessian_is_only_a_guess():
     Derivatives(solve).assert_match_differences(data, random_like(data))
 
 
+@pytest.mark.slow
 def test_a_poor_hessian_and_a_variable_that_is_fixed_at_a_pole():
     """At t = 0 the start is optimal, so no iteration has to get by with this `hess`."""
     H = np.diag([0.01, 0.1, 1]) + 0.05
@@ -239,6 +243,7 @@ def test_a_poor_hessian_and_a_variable_that_is_fixed_at_a_pole():
     np.testing.assert_array_equal(by_w, 0)
 
 
+@pytest.mark.slow
 def test_a_norm_off_its_kink_on_it_and_falling_without_end():
     def solve(data):
         norm, A, b, low = data
@@ -254,6 +259,7 @@ def test_a_norm_off_its_kink_on_it_and_falling_without_end():
     assert derivatives.program(steep, random_like(data))[0].status == Status.UNBOUNDED
 
 
+@pytest.mark.slow
 def test_gibbs_with_a_phase_that_vanishes():
     def solve(data):
         c, A, b = data
@@ -265,6 +271,7 @@ def test_gibbs_with_a_phase_that_vanishes():
     Derivatives(solve).assert_match_differences(data, random_like(data), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_transport_lp_whose_rows_depend_on_each_other():
     A = np.vstack([np.kron(np.eye(3), np.ones(3)), np.kron(np.ones(3), np.eye(3))])
     costs, b = np.random.default_rng(0).uniform(size=9), np.array([0.2, 0.3, 0.5, 0.45, 0.15, 0.4])

@@ -94,6 +94,7 @@ def test_a_faulty_member_gets_its_own_status(batch, name):
         np.testing.assert_equal(found.fun, values[status])
 
 
+@pytest.mark.slow
 def test_a_tall_lp_outside_any_trace():
     known = planted("linear", 30, 6)
     p = known.problem
@@ -120,6 +121,7 @@ def test_a_tall_lp_outside_any_trace():
     assert beyond_float64.fun == pytest.approx(known.fun, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_function_is_checked_along_the_way():
     def f(x, bowl, ripple, shift):
         return jnp.sum(bowl * x**2 - ripple * jnp.exp(-((x - 3) ** 2) * 4) + 0 * jnp.log(shift))

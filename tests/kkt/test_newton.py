@@ -157,6 +157,7 @@ def test_a_solve_with_a_hessian_that_is_diagonal_plus_low_rank(backend):
     assert_solves(known, gm.solve(problem, backend=backend))
 
 
+@pytest.mark.slow
 def test_refinement_needs_no_array_that_can_be_written():
     backend = GenericBackend(jnp)
     A, (entries, _, _), _, diagonal, rhs, expected = draw("diagonal")

@@ -48,6 +48,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow("jax")
 @pytest.mark.parametrize(
     ("engine", "name"),
     [

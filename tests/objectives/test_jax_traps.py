@@ -34,6 +34,7 @@ def run_python(code, **environment):
     return done.stdout.strip()
 
 
+@pytest.mark.slow("calling")
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 def test_a_closed_over_array_that_changes_between_solves(backend, wrapper):
     held = SimpleNamespace(target=np.array([1.0, 2.0, 3.0]))
@@ -65,6 +66,7 @@ def test_a_number_that_changes_inside_a_helper_that_jax_caches(wrap):
         np.testing.assert_allclose(nearest(lambda x: helper(x).sum(), "numpy"), held.target)
 
 
+@pytest.mark.slow("jax")
 @pytest.mark.parametrize("name", ["numpy", "jax"])
 def test_a_closed_over_array_in_a_given_gradient_that_changes(name):
     held = SimpleNamespace()
@@ -74,6 +76,7 @@ def test_a_closed_over_array_in_a_given_gradient_that_changes(name):
         np.testing.assert_allclose(nearest(objective, name), held.target)
 
 
+@pytest.mark.slow("strict")
 def test_new_data_of_the_same_shape_compiles_nothing(backend, caplog):
     def solve(seed):
         rng = np.random.default_rng(seed)
@@ -89,6 +92,7 @@ def test_new_data_of_the_same_shape_compiles_nothing(backend, caplog):
     assert solve(1) == []
 
 
+@pytest.mark.slow("strict", "calling")
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 @pytest.mark.parametrize("called_first", [False, True])
 def test_the_callers_32_bit_code_before_and_after(backend, wrapper, called_first):
@@ -144,6 +148,7 @@ def test_a_32_bit_caller_gets_numpy_results(x64, expected):
         np.testing.assert_allclose(result.x, [3, 0], atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "environment", "expected"),
     [
@@ -160,6 +165,7 @@ print(os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE"))"""
     assert run_python(code, **environment) == expected
 
 
+@pytest.mark.slow
 def test_autodiff_for_numpy_runs_on_the_cpu_whatever_the_default_device():
     code = """
 import jax, numpy as np
@@ -184,6 +190,7 @@ print(sorted({"jax", "jaxlib", "cupy"} & set(sys.modules)))"""
     assert run_python(code) == "[]"
 
 
+@pytest.mark.slow("jax")
 @pytest.mark.parametrize("backend_name", ["numpy", "jax"])
 @pytest.mark.parametrize("convert", [jnp.asarray, np.asarray])
 def test_a_given_gradient_whose_constants_a_32_bit_jit_holds(backend_name, convert):
@@ -199,6 +206,7 @@ def test_a_given_gradient_whose_constants_a_32_bit_jit_holds(backend_name, conve
     assert theirs(jnp.ones(3)) == pytest.approx(1.94, rel=1e-6)
 
 
+@pytest.mark.slow("jax")
 @pytest.mark.parametrize("name", ["numpy", "jax"])
 def test_a_function_without_jax_leaves_the_callers_programs_compiled(name):
     target, other, traces = np.array([0.1, 0.2, 0.3]), np.ones(3), []

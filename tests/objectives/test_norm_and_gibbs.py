@@ -28,6 +28,7 @@ MIXING = {
 }
 
 
+@pytest.mark.first_tier("standard")
 @pytest.mark.parametrize("kind", ["norm", "gibbs"])
 @pytest.mark.parametrize("constraints", ["standard", "general"])
 def test_matches_cvxpy(backend, kind, constraints):

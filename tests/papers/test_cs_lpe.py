@@ -111,6 +111,7 @@ def test_the_literal_form_comes_back_from_a_start_that_is_not_dual_feasible():
     np.testing.assert_allclose(result.x, [0, 1], atol=1e-7)
 
 
+@pytest.mark.first_tier
 def test_entropy(backend):
     assert_solves(softmax(), gm.solve(softmax().problem, "cs-lpe", backend=backend))
 
@@ -127,6 +128,7 @@ def test_entropy_under_inequalities_and_bounds(weight, seed):
     assert_solves(Known(problem, gm.solve(problem).fun), gm.solve(problem, "cs-lpe"))
 
 
+@pytest.mark.slow("4000", "1500", "1000")
 @pytest.mark.parametrize("size", list(papers.FANG_TSAO)[1:], ids=str)
 def test_no_more_iterations_than_the_papers_table(size):
     counts = []

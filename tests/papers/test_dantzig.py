@@ -30,12 +30,15 @@ def assert_brackets(known, result, tol):
         assert record.extra["lower"] - slack <= known.fun <= record.extra["upper"] + slack
 
 
+@pytest.mark.slow("strict-gibbs")
+@pytest.mark.first_tier("jax-norm")
 @pytest.mark.parametrize("kind", ["norm", "gibbs"])
 def test_matches_cvxpy(backend, kind):
     known = drawn(kind, "general")
     assert_brackets(known, gm.solve(known.problem, "dantzig", backend=backend), 1e-8)
 
 
+@pytest.mark.slow("strict")
 def test_pricing_by_autodiff_matches_cvxpy(backend):
     # Each call of array-api-strict is slow, so it gets a problem of few cycles.
     known = drawn("3-norm") if backend.name in ("numpy", "jax") else small_function("3-norm")
@@ -50,6 +53,7 @@ def test_every_form_takes_every_constraint(kind, constraints, options):
     assert_brackets(known, gm.solve(known.problem, "dantzig", tol=1e-6, options=options), 1e-6)
 
 
+@pytest.mark.slow("polyhedral")
 @pytest.mark.parametrize("kind", ["3-norm", "polyhedral"])
 def test_a_function_with_free_variables_and_bounds(kind):
     known = drawn(kind, "general")
@@ -112,6 +116,7 @@ def test_a_gradient_that_cancels_to_zero_in_a_column_without_entries():
     assert_brackets(Known(problem, 0), gm.solve(problem, "dantzig"), 1e-8)
 
 
+@pytest.mark.slow
 def test_a_three_norm_at_10_by_30():
     problem = three_norm_problem(10, 30)
     result = gm.solve(problem, "dantzig", tol=1e-6)
@@ -178,6 +183,7 @@ def test_a_start_is_a_column_of_the_first_master(split):
     assert cold.fun > known.fun + 1e-3
 
 
+@pytest.mark.slow
 def test_a_long_pause_at_a_degenerate_vertex_is_not_a_stall():
     problem = norm_problem(25, 75, seed=3)
     result = gm.solve(problem, "dantzig", tol=1e-6, options={"split": False})
@@ -205,6 +211,7 @@ def test_limits_callbacks_and_ctrl_c():
     assert caught.value.result.fun == stopped.history[0].fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["gibbs", "norm"])
 def test_a_tolerance_out_of_reach_ends_soon(kind):
     result = gm.solve(drawn(kind).problem, "dantzig", tol=1e-17)
@@ -217,6 +224,7 @@ def test_options_are_checked():
         gm.solve(drawn("norm").problem, "dantzig", options={"split": "no"})
 
 
+@pytest.mark.slow("7-6")
 @pytest.mark.parametrize(("seed", "n"), [(2, 3), (7, 6)])
 def test_a_free_variable_whose_slope_vanishes(seed, n):
     B, a = np.random.default_rng(seed).normal(size=(n + 2, n)), 1.0 * (np.arange(n) < 2)

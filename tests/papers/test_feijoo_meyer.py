@@ -71,6 +71,7 @@ def literal(count, backend=None, start=START, **options):
     return seen
 
 
+@pytest.mark.first_tier
 def test_two_literal_iterations(backend):
     x = START
     for record, spacing in zip(literal(2, backend, shrink=0.25), (1, 0.25), strict=True):
@@ -113,6 +114,7 @@ def test_the_starting_lp_comes_first_without_a_start():
     np.testing.assert_allclose(seen[0].x, best, atol=1e-3)
 
 
+@pytest.mark.slow("strict")
 @pytest.mark.parametrize("line_search", ["exact", "goldstein"])
 def test_it_matches_cvxpy(backend, line_search):
     result = gm.solve(
@@ -123,10 +125,12 @@ def test_it_matches_cvxpy(backend, line_search):
     assert np.isfinite([record.bound for record in result.history]).all()
 
 
+@pytest.mark.slow
 def test_the_literal_form_converges():
     assert_solves(known(), gm.solve(PROBLEM, "feijoo-meyer", options={"literal": True}))
 
 
+@pytest.mark.slow("100-300", "log-sum-exp")
 @pytest.mark.parametrize("kind", ["log-sum-exp", "quadratic"])
 @pytest.mark.parametrize(("m", "n"), [(10, 30), (100, 300)])
 def test_the_iterations_to_six_digits(kind, m, n):
@@ -136,6 +140,7 @@ def test_the_iterations_to_six_digits(kind, m, n):
     assert result.fun == pytest.approx(gm.solve(problem).fun, rel=1e-6)
 
 
+@pytest.mark.slow("strict")
 def test_a_given_gradient(backend):
     def on_host(function):
         return lambda x: function(np.asarray(x) if backend.compiles else backend.to_host(x))

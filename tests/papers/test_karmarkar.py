@@ -47,6 +47,7 @@ def papers_step(point, alpha):
     return moved / moved[-2], alpha, longest
 
 
+@pytest.mark.first_tier("None")
 @pytest.mark.parametrize("step", [None, 0.25])
 def test_literal_steps_are_the_projection_on_the_whole_system(backend, step):
     seen, point = [], np.ones(2 * N + 2)
@@ -67,6 +68,7 @@ def test_literal_steps_are_the_projection_on_the_whole_system(backend, step):
         assert record.extra == pytest.approx(expected | {"artificial": point[-1]}, rel=1e-4)
 
 
+@pytest.mark.slow("(30,", "(40,", "(50,")
 @pytest.mark.parametrize("size", papers.LISSER, ids=str)
 def test_the_search_saves_most_iterations_on_flow_problems(size):
     for seed in range(2):

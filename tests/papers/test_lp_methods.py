@@ -44,6 +44,7 @@ def test_multipliers(backend, method):
     assert result.inner_nit == 0
 
 
+@pytest.mark.slow("strict")
 @pytest.mark.parametrize(("m", "n"), [(12, 30), (40, 10)])
 def test_every_kind_of_row_and_bound(backend, method, m, n):
     for seed, density in enumerate((1, 0.2)):
@@ -51,6 +52,7 @@ def test_every_kind_of_row_and_bound(backend, method, m, n):
         assert_solves(known, gm.solve(known.problem, method, backend=backend))
 
 
+@pytest.mark.slow("strict")
 def test_generated_lps(backend, method):
     c, A, b, capacity = min_cost_flow(12, 30)
     for problem in (gm.Problem(*fang_tsao(12, 30)), gm.Problem(c, A, b, bounds=(0, capacity))):
@@ -62,6 +64,7 @@ def test_a_large_sparse_lp(method):
     assert_solves(known, gm.solve(known.problem, method))
 
 
+@pytest.mark.slow("strict")
 @each_of("netlib", 10)
 def test_the_smallest_of_netlib(data, backend, method, entry):
     problem = entry.read()
@@ -79,6 +82,7 @@ def test_infeasible(method, name):
     assert_proves_infeasible(INFEASIBLE[name], gm.solve(INFEASIBLE[name], method))
 
 
+@pytest.mark.slow("strict")
 def test_certificates_on_every_backend(backend, method):
     infeasible, unbounded = INFEASIBLE["against the bounds"], UNBOUNDED["maximised"]
     assert_proves_infeasible(infeasible, gm.solve(infeasible, method, backend=backend))

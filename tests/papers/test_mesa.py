@@ -42,6 +42,7 @@ def papers_stage(low, high, segments=8):
     return x, bound, box
 
 
+@pytest.mark.first_tier
 def test_two_literal_stages(backend):
     seen, options = [], {"literal": True}
     gm.solve(PARABOLAS, "mesa", backend=backend, options=options, max_iter=2, callback=seen.append)
@@ -79,6 +80,7 @@ def test_the_line_search_runs_when_the_box_binds(backend, pressing, expected):
     np.testing.assert_allclose(backend.to_host(point), expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_papers_counts():
     results = [gm.solve(quartic(99, 198, seed), "mesa", tol=1e-3) for seed in range(5)]
     assert all(result.success and result.nit <= 8 for result in results)
@@ -87,6 +89,7 @@ def test_the_papers_counts():
         assert sum(record.extra["inner_nit"] for record in result.history) == result.inner_nit
 
 
+@pytest.mark.slow
 def test_the_papers_problem_matches_cvxpy():
     drawn, x = hochbaum_seshadri(99, 198), cp.Variable(198)
     p, q, r, s = drawn.coefficients
@@ -103,6 +106,7 @@ def test_the_papers_problem_matches_cvxpy():
         assert result.fun == pytest.approx(known.fun, rel=2e-6)
 
 
+@pytest.mark.slow("strict")
 @pytest.mark.parametrize("bounds", [None, (0, None), (0, 5), (-1e9, 1e9)], ids=str)
 def test_kinks(backend, bounds):
     x = cp.Variable(N)
@@ -130,6 +134,7 @@ def test_at_a_kink_the_multipliers_are_those_of_a_subgradient():
     np.testing.assert_allclose([*result.x, *result.y, *result.z], [1, 2, 2, 0, 0], atol=1e-3)
 
 
+@pytest.mark.slow("jax")
 @pytest.mark.parametrize("engine", ["numpy", "jax"])
 def test_no_derivative_is_taken(engine):
     for f in (lambda x: jax.lax.stop_gradient(parabolas(x)), lambda x: parabolas(np.asarray(x))):
@@ -159,6 +164,7 @@ def test_a_quadratic_must_be_diagonal():
         gm.solve(gm.Problem(gm.Quadratic([[2, 1], [1, 2]])), "mesa")
 
 
+@pytest.mark.slow("dantzig")
 @pytest.mark.parametrize(
     ("objective", "method"),
     [

@@ -53,6 +53,7 @@ def assert_solves_with_true_bounds(known, result):
             np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.slow("spla", "feijoo-meyer")
 @pytest.mark.parametrize(("method", "name"), accepted(OPTIMAL))
 def test_awkward_models(method, name):
     known = OPTIMAL[name]
@@ -77,6 +78,7 @@ def test_closed_forms(method, closed_form):
     assert_solves_with_true_bounds(closed_form(), solve_by(method, closed_form().problem))
 
 
+@pytest.mark.slow("separable")
 @pytest.mark.parametrize("method", ["mesa", "feijoo-meyer"])
 @pytest.mark.parametrize("kind", ["diagonal", "separable"])
 @pytest.mark.parametrize(("m", "n", "density"), [(12, 30, 1), (12, 30, 0.2), (40, 10, 1)])
@@ -85,12 +87,14 @@ def test_every_kind_of_row_and_bound(method, kind, m, n, density):
     assert_solves_with_true_bounds(known, gm.solve(known.problem, method))
 
 
+@pytest.mark.slow
 @each_of("netlib", 12)
 def test_mesa_finds_its_own_start_on_real_models(data, entry):
     result = gm.solve(problem := entry.read(), "mesa", tol=1e-7)
     assert entry.verdict(problem, result.status, result.fun, result.x) == "solved"
 
 
+@pytest.mark.slow("spla")
 @each_method
 @pytest.mark.parametrize(
     ("f", "fun"),
@@ -102,6 +106,7 @@ def test_a_grid_that_reaches_where_f_is_huge(method, f, fun):
     assert_solves_with_true_bounds(Known(problem, fun, x=[2, 2]), solve_by(method, problem))
 
 
+@pytest.mark.slow("spla")
 @each_method
 @pytest.mark.parametrize(
     ("f", "high", "fun"),
@@ -117,6 +122,7 @@ def test_a_slope_that_rounding_hides_near_x(method, f, high, fun):
     assert_solves_with_true_bounds(Known(problem, fun), solve_by(method, problem))
 
 
+@pytest.mark.slow("spla", "feijoo-meyer")
 @pytest.mark.parametrize("method", [*ALL, "auto"])
 def test_a_variable_in_other_units_is_not_passed_over(method):
     objective = gm.Separable(lambda x: (x / np.array([1, 1e8]) - np.array([0.5, 1])) ** 2)
@@ -157,6 +163,7 @@ def test_f_is_evaluated_strictly_inside_the_bounds(method):
     assert_solves(Known(problem, -3 * np.log(3)), solve_by(method, problem, start=[0, 4]))
 
 
+@pytest.mark.slow("wells")
 @each_method
 @pytest.mark.parametrize(
     "f", [lambda x: -(x**2), lambda x: (x**2 - 1) ** 2 + 0.3 * x], ids=["concave", "two wells"]
@@ -166,6 +173,7 @@ def test_a_function_that_is_not_convex(method, f):
     assert result.status == "not_convex"
 
 
+@pytest.mark.slow
 @each_method
 def test_a_function_without_a_minimum_is_not_optimal(method):
     problem = gm.Problem(gm.Separable(lambda x: -jnp.log(x)), n=2)

@@ -25,6 +25,7 @@ def squares(A, **others):
     return gm.Problem(gm.Quadratic(np.eye(A.shape[1])), A, A @ np.ones(A.shape[1]), **others)
 
 
+@pytest.mark.first_tier
 def test_two_literal_stages(backend):
     n, seen, problem = 9, [], congested_flow(4, 9)
     gm.solve(
@@ -58,6 +59,7 @@ def test_a_window_gives_the_solutions_of_the_whole_lps():
     assert {key: windowed[key] for key in whole} == pytest.approx(whole, rel=1e-9)
 
 
+@pytest.mark.slow("strict")
 def test_a_flow_matches_cvxpy(backend):
     known = known_flow(4, 9)
     result = gm.solve(known.problem, "spla", backend=backend)
@@ -72,6 +74,7 @@ def test_poles_and_dependent_rows_leave_the_bounds_true():
     assert_bounds_hold(known, gm.solve(delay, "spla"))
 
 
+@pytest.mark.slow
 def test_fifty_nodes_and_150_arcs():
     known = known_flow(50, 150)
     result = gm.solve(known.problem, "spla", options={"epsilon": 1e-4})
@@ -80,6 +83,7 @@ def test_fifty_nodes_and_150_arcs():
     assert abs(result.x - gm.solve(known.problem, tol=1e-12).x).max() <= 1e-4
 
 
+@pytest.mark.slow
 def test_it_goes_on_until_both_epsilon_and_tol_hold():
     # A quartic is so flat here that the gap says little of x.
     problem = gm.Problem(gm.Separable(lambda x: (x - THIRDS) ** 4), [[1, 1]], [1])
@@ -102,6 +106,7 @@ def test_an_epsilon_that_slopes_cannot_resolve(f, epsilon):
         gm.solve(problem, "spla", options={"epsilon": epsilon})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [4, 6])
 def test_a_term_too_flat_for_epsilon_is_refused_and_not_missed(power):
     problem = gm.Problem(gm.Separable(lambda x: x + (x - THIRDS) ** power), [[1, 1]], [1])

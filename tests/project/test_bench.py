@@ -48,6 +48,7 @@ def run_speed(folder, *arguments):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_every_section_agrees_with_its_peers_and_runs_apart_merge(tmp_path, capsys):
     first, *rest = command.SECTIONS
     assert run_speed(tmp_path, "--only", first) == 0
@@ -108,6 +109,7 @@ def test_a_lead_is_over_the_fastest_peer():
     assert shifted_mean([0, 0.3]) == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_a_papers_table_has_a_row_for_each_size(capsys):
     papers.main(["affine"])
     assert len(capsys.readouterr().out.strip().splitlines()) == 2 + len(papers.HOCHBAUM_SESHADRI)

@@ -46,6 +46,7 @@ def sources(package):
     return {path.relative_to(package): path.read_bytes() for path in package.rglob("*.py")}
 
 
+@pytest.mark.slow("git_url")
 @pytest.mark.parametrize("source", [wheel, git_url])
 def test_an_installed_copy_solves_a_model(tmp_path, source):
     site = tmp_path / "site"

@@ -154,6 +154,8 @@ def test_the_table_of_statuses_is_complete():
     assert set(re.findall(r"`(\w+)`", first_column)) == set(gm.Status)
 
 
+@pytest.mark.slow
+@pytest.mark.first_tier("index.md", "python.md", "CONTRIBUTING.md")
 @pytest.mark.parametrize("page", list(filter(has_examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -170,6 +172,7 @@ def test_examples(page, tmp_path):
         assert done.returncode == 0 or lacks_a_gpu, (arguments, done.stdout, done.stderr)
 
 
+@pytest.mark.slow
 def test_docstring_examples(tmp_path):
     assert "gramian.solve" in MODULES
     done = python("-c", DOCSTRING_RUNNER, *MODULES, folder=tmp_path)

@@ -25,6 +25,8 @@ def complaints(notebook):
     return [each for each in outputs(notebook) if each.get("name") == "stderr" or "ename" in each]
 
 
+@pytest.mark.slow
+@pytest.mark.first_tier("traffic")
 @each_notebook
 def test_a_notebook_runs_and_draws_what_is_stored(path, monkeypatch):
     monkeypatch.setenv("XLA_FLAGS", XLA_FLAGS)

@@ -79,6 +79,7 @@ def test_named_objectives_in_each_library(name, backend):
     assert_solves(*PROBLEMS[name], ReleasedBackend(backend))
 
 
+@pytest.mark.first_tier("least squares")
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_plain_functions_in_each_library(name, backend):
     assert_optimality_conditions(name, A, ReleasedBackend(backend))

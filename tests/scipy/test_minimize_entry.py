@@ -175,6 +175,7 @@ def test_a_jax_function_that_cannot_be_traced_gets_differences():
     assert result.success and result.x == pytest.approx(0.1)
 
 
+@pytest.mark.slow
 def test_numpy_functions_run_on_the_jax_backend():
     with pytest.warns(OptimizeWarning, match="differences"):
         result = nearest(through_scipy, jac=None, options={"backend": "jax"})

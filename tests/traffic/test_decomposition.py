@@ -16,6 +16,7 @@ from gramian_backend import get_backend
 from tests.traffic.roads import assert_conserves, assert_equilibrium, quirky, river, two_roads
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim"])
 @pytest.mark.long
 def test_public_networks(data, name):
@@ -33,6 +34,7 @@ def test_on_every_backend(backend):
     assert (result.method, result.nit > 0) == ("feijoo-meyer", True)
 
 
+@pytest.mark.slow("3", "4", "5")
 @pytest.mark.parametrize("seed", range(6))
 def test_quirky_networks(seed):
     network, planned = quirky(seed), seed % 2 == 1

@@ -17,6 +17,7 @@ def public(name):
     return replace(read(*files(name)), **WEIGHTS.get(name, {}))
 
 
+@pytest.mark.slow("jax", "ChicagoSketch")
 @pytest.mark.parametrize(
     ("name", "engine"),
     [*((name, "numpy") for name in OPTIMA), ("SiouxFalls", "jax"), ("Anaheim", "jax")],
@@ -50,6 +51,7 @@ def test_braess_paradox(data):
     assert planned.total_cost == pytest.approx(6 * 83)
 
 
+@pytest.mark.first_tier
 def test_every_backend_solves_the_master(backend):
     network = grid_city(5, 8, load=1.0)
     result = assign(network, backend=backend, gap=1e-11)

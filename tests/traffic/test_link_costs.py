@@ -65,6 +65,7 @@ def test_the_decomposition_takes_one_too():
     assert_equilibrium(network, result, 1e-3)
 
 
+@pytest.mark.slow("jit")
 @pytest.mark.parametrize("wrap", [lambda f: f, jax.jit], ids=["plain", "jitted"])
 def test_a_changed_constant_is_seen_and_the_callers_jax_is_left_alone(wrap):
     times = np.array([10.0, 20.0])
@@ -121,6 +122,7 @@ def test_a_system_optimum_needs_a_convex_total_cost(rise):
         assign(NARROW_ROADS, link_cost=cost, system_optimal=True)
 
 
+@pytest.mark.slow
 def test_a_kink_that_keeps_the_system_optimums_gap_open_is_pointed_out():
     def cost(flow):
         return np.array([1, 2]) * (1 + 5 * jnp.maximum(flow / 100 - 1, 0))

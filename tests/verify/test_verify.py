@@ -29,6 +29,7 @@ def test_the_metrics_of_a_point_worked_out_by_hand(backend):
     assert metrics[:4] == pytest.approx((8, 1.5 * 4 - 0.5 * 3, 3.5 / 8, 1 / 6))
 
 
+@pytest.mark.first_tier
 def test_an_exact_answer_has_no_gap(backend):
     known = textbook()
     metrics = judged(backend, known.problem, known.x, -np.array(known.y))
