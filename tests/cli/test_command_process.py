@@ -73,12 +73,14 @@ def test_standard_output_is_a_closed_pipe(process, closed_pipe):
     assert Path("a.csv").exists()
 
 
+@pytest.mark.slow
 @posix_only
 def test_standard_error_is_a_closed_pipe(process, closed_pipe):
     ran = process("solve", "plant.mps", "--json", stderr=closed_pipe)
     assert (ran.code, ran.json["status"]) == (0, "optimal")
 
 
+@pytest.mark.slow
 @posix_only
 def test_no_streams_at_all():
     line = '"$0" -m gramian solve plant.mps --output a.csv >&- 2>&-'

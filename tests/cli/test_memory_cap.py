@@ -76,6 +76,7 @@ def test_a_file_that_expands_without_end(command):
     assert UNDER_THE_CAP in refusal
 
 
+@pytest.mark.slow
 def test_a_small_archive_of_bytes_that_would_become_floats():
     np.savez_compressed("model.npz", c=np.ones(5000), b=np.ones(5000), A=np.eye(5000, dtype=bool))
     assert "215 MiB of memory, for reading the file" in capped("solve", "model.npz").refusal

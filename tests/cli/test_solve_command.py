@@ -70,6 +70,7 @@ def test_quiet_leaves_only_the_answer(gramian):
     assert ran.err == ""
 
 
+@pytest.mark.slow("jax")
 @pytest.mark.parametrize("name", ["numpy", "jax"])
 def test_json_has_every_field_of_the_result(gramian, name):
     result = gramian("solve", "plant.mps", "--json", "--backend", name).json

@@ -101,6 +101,7 @@ def test_a_large_dense_problem():
     assert problem.solve(solver=Gramian()) == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_backend_is_passed_on():
     problem, x = fitting()
     # One row is all but degenerate, so a gap of 1e-8 does not fix the duals to 1e-5.

@@ -113,6 +113,7 @@ def test_every_objective_with_every_method(kind, method):
     assert support(result) == {1, 2, 3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["afiro", "share1b", "nesm"])
 def test_an_objective_cut_just_below_its_optimum(netlib, name):
     entry = netlib[name]

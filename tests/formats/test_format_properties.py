@@ -114,6 +114,7 @@ def archive(folder):
     return (folder / "whole.npz").read_bytes()
 
 
+@pytest.mark.slow
 @settings(repeatable, max_examples=500)
 @given(st.data())
 def test_a_file_with_other_bytes_reads_or_is_refused(folder, archive, data):

@@ -110,6 +110,7 @@ def test_cupy_accepts_every_call_that_the_double_accepts(python_with, wheel):
     assert {name: fault for name, fault in faults.items() if fault} == {}
 
 
+@pytest.mark.slow
 def test_the_quirks_that_need_no_gpu_are_real(python_with, wheel):
     for folder in (DOUBLE, wheel):
         ran = python_with(folder, "-c", FACTS)

@@ -21,6 +21,7 @@ CASES = {
 BUDGET = 15
 
 
+@pytest.mark.slow("feijoo-meyer", "spla")
 @pytest.mark.parametrize("method", CASES)
 def test_on_the_double(machine, gpu, method):
     machine.shares_with_jax, problem = True, CASES[method]

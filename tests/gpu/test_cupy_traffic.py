@@ -48,6 +48,7 @@ def test_a_custom_cost_stays_on_the_device(machine, gpu, method):
     assert_equilibrium(net, assign(net, method, backend=gpu, link_cost=curves, gap=gap), gap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("largest_gram", [master.LARGEST_GRAM, 0], ids=["gram", "iterative"])
 def test_the_masters_step_lowers_for_cuda(monkeypatch, largest_gram):
     programs = []

@@ -84,6 +84,7 @@ def test_a_planted_optimum_is_found(kind, shape, seed, density, spread):
     assert_solves(Known(problem, known.fun), gm.solve(problem), tol=1e-6)
 
 
+@pytest.mark.slow
 @examples
 @given(KINDS, SHAPES, SEEDS, DENSITIES, SPREADS)
 def test_a_planted_conflict_is_proved(kind, shape, seed, density, spread):

@@ -68,6 +68,7 @@ def batch(request):
         return hasty_jit(jax.vmap(solve_qp))(stacked(members))
 
 
+@pytest.mark.slow("lockstep")
 def test_good_members_reach_their_planted_optima_beside_faulty_ones(batch):
     for index, seed in enumerate([*SEEDS, *SEEDS]):
         assert batch.status[index] == Status.OPTIMAL

@@ -54,7 +54,7 @@ def flat_far_from_its_targets(rng):
     return gm.Problem(objective, A, np.ones(10), bounds=None), peer
 
 
-@pytest.mark.slow("strict-nearly", "strict-flat")
+@pytest.mark.slow("nearly_a_maximum", "strict-flat")
 @pytest.mark.parametrize(
     "make",
     [

@@ -111,6 +111,7 @@ def test_the_callers_32_bit_code_before_and_after(backend, wrapper, called_first
         assert function(ones) == pytest.approx(1.94, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_matrix_that_the_caller_has_used_in_32_bits_is_not_rounded():
     A = np.array([[0.1, 0.3]])
     theirs = jax.jit(lambda x: x * A)

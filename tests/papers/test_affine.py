@@ -33,7 +33,7 @@ def papers_iterates(c, A, u, count, alpha=0.97, artificial_cost=1e6):
         yield x[:-1], w
 
 
-@pytest.mark.first_tier("options0")
+@pytest.mark.first_tier("{}")
 @pytest.mark.parametrize("options", [{}, {"alpha": 0.5, "artificial_cost": 10}], ids=str)
 def test_literal_steps(backend, options):
     seen, problem = [], gm.Problem(COSTS[0], A, b, bounds=(0, WIDTHS[0]))

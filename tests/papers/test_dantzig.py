@@ -45,6 +45,7 @@ def test_pricing_by_autodiff_matches_cvxpy(backend):
     assert_brackets(known, gm.solve(known.problem, "dantzig", backend=backend, tol=1e-6), 1e-6)
 
 
+@pytest.mark.slow("sparse")
 @pytest.mark.parametrize("kind", ["norm", "gibbs"])
 @pytest.mark.parametrize("constraints", ["general", "sparse"])
 @pytest.mark.parametrize("options", [{}, {"split": False}, {"literal": True}], ids=str)
@@ -96,6 +97,7 @@ def test_a_literal_cycle_follows_the_paper():
         assert beta >= np.linalg.norm(gm.solve(problem).x[:k])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("m", "n"), [(10, 30), (50, 150), (100, 300)])
 def test_a_norm_takes_at_most_40_cycles(m, n):
     problem = norm_problem(m, n)

@@ -68,7 +68,7 @@ def test_literal_steps_are_the_projection_on_the_whole_system(backend, step):
         assert record.extra == pytest.approx(expected | {"artificial": point[-1]}, rel=1e-4)
 
 
-@pytest.mark.slow("(30,", "(40,", "(50,")
+@pytest.mark.slow
 @pytest.mark.parametrize("size", papers.LISSER, ids=str)
 def test_the_search_saves_most_iterations_on_flow_problems(size):
     for seed in range(2):

@@ -77,6 +77,7 @@ def test_awkward_models(method, name):
     assert_solves(OPTIMAL[name], gm.solve(OPTIMAL[name].problem, method))
 
 
+@pytest.mark.slow("contradictory", "hidden")
 @pytest.mark.parametrize("name", linear(INFEASIBLE))
 def test_infeasible(method, name):
     assert_proves_infeasible(INFEASIBLE[name], gm.solve(INFEASIBLE[name], method))

@@ -62,6 +62,7 @@ def test_awkward_models(method, name):
     assert_solves_with_true_bounds(known, solve_by(method, known.problem))
 
 
+@pytest.mark.slow("spla", "feijoo-meyer")
 @pytest.mark.parametrize(("method", "name"), accepted(INFEASIBLE))
 def test_infeasible(method, name):
     assert_proves_infeasible(INFEASIBLE[name], solve_by(method, INFEASIBLE[name]))
@@ -72,6 +73,7 @@ def test_unbounded(method, name):
     assert_proves_unbounded(UNBOUNDED[name], solve_by(method, UNBOUNDED[name]))
 
 
+@pytest.mark.slow("proportional_fairness")
 @each_method
 @pytest.mark.parametrize("closed_form", [projection, softmax, proportional_fairness])
 def test_closed_forms(method, closed_form):
@@ -131,6 +133,7 @@ def test_a_variable_in_other_units_is_not_passed_over(method):
     assert result.fun <= 1e-3
 
 
+@pytest.mark.slow("spla", "feijoo-meyer")
 @each_method
 def test_a_function_that_is_undefined_on_part_of_the_bounds(method):
     objective = gm.Separable(lambda x: -jnp.log(5 - x) - np.array([1, 2]) * x)
@@ -147,6 +150,7 @@ def test_terms_that_cancel_in_a_narrow_box_are_not_called_concave(method):
     assert solve_by(method, problem, tol=1e-6).success
 
 
+@pytest.mark.slow("spla")
 @each_method
 def test_the_multiplier_of_a_fixed_variable(method):
     problem = gm.Problem(gm.Separable(lambda x: x**2), [[1, 1]], [4], bounds=([0, 3], [9, 3]))
@@ -180,6 +184,7 @@ def test_a_function_without_a_minimum_is_not_optimal(method):
     assert solve_by(method, problem, max_iter=60).status in ("inaccurate", "iteration_limit")
 
 
+@pytest.mark.slow("spla", "feijoo-meyer")
 @each_method
 def test_an_earlier_result_as_the_start(method):
     first = gm.solve(problem := congested_flow(4, 9))

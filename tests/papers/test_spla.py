@@ -67,6 +67,7 @@ def test_a_flow_matches_cvxpy(backend):
     assert_bounds_hold(known, result)
 
 
+@pytest.mark.slow
 def test_poles_and_dependent_rows_leave_the_bounds_true():
     x, (_, A, b, capacity) = cp.Variable(30), min_cost_flow(12, 30, seed=2)
     delay = gm.Problem(gm.Separable(lambda v: v / (capacity - v)), A, b, bounds=(0, capacity))
@@ -95,6 +96,7 @@ def test_it_goes_on_until_both_epsilon_and_tol_hold():
     assert_solves(known_flow(4, 9), gm.solve(congested_flow(4, 9), "spla", options={"epsilon": 9}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("f", "epsilon"),
     [(lambda x: x**2, 1e-12), (lambda x: 1e12 + x**2, 1e-4), (lambda x: (x - 1e7) ** 2, 1e-4)],
@@ -115,6 +117,7 @@ def test_a_term_too_flat_for_epsilon_is_refused_and_not_missed(power):
         gm.solve(problem, "spla", options={"epsilon": 1e-6})
 
 
+@pytest.mark.slow("small", "straight")
 @pytest.mark.parametrize(
     ("objective", "bounds", "b", "x", "epsilon"),
     [

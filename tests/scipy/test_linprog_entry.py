@@ -52,6 +52,7 @@ def test_every_field_is_that_of_highs(seed, form):
     assert_same_answer(gm.linprog(**lp), scipy.optimize.linprog(**lp))
 
 
+@pytest.mark.slow
 def test_the_backend_is_passed_on():
     result = gm.linprog(**PLANT, backend="jax")
     assert result.gramian.backend == "jax" and type(result.x) is np.ndarray

@@ -157,6 +157,7 @@ def test_a_function_may_raise_beyond_its_domain(jac):
         gm.minimize(fun, [-5, 9], jac=jac)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coarse", [lambda v: float(np.float32(v)), lambda v: round(v, 6)])
 def test_coarse_values_still_lead_to_the_optimum(coarse):
     result = gm.minimize(lambda x: coarse(distance(B[:, :3] @ x, D)), np.zeros(3), jac="3-point")

@@ -34,7 +34,7 @@ def test_on_every_backend(backend):
     assert (result.method, result.nit > 0) == ("feijoo-meyer", True)
 
 
-@pytest.mark.slow("3", "4", "5")
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_quirky_networks(seed):
     network, planned = quirky(seed), seed % 2 == 1

@@ -17,7 +17,7 @@ def public(name):
     return replace(read(*files(name)), **WEIGHTS.get(name, {}))
 
 
-@pytest.mark.slow("jax", "ChicagoSketch")
+@pytest.mark.slow("jax", "Barcelona", "ChicagoSketch")
 @pytest.mark.parametrize(
     ("name", "engine"),
     [*((name, "numpy") for name in OPTIMA), ("SiouxFalls", "jax"), ("Anaheim", "jax")],
@@ -68,6 +68,7 @@ def test_without_room_for_a_gram_matrix_the_solve_is_iterative(backend, monkeypa
     assert result.inner_nit > 0
 
 
+@pytest.mark.slow("True")
 @pytest.mark.parametrize("planned", [False, True])
 def test_without_room_for_routes_whole_loadings_are_mixed(monkeypatch, planned):
     monkeypatch.setattr(methods, "MOST_ROUTE_LINKS", 0)

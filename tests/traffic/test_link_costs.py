@@ -25,6 +25,7 @@ def own_curves(net):
     return lambda flow: net.free_flow_time * (1 + net.b * jnp.power(flow / net.capacity, net.power))
 
 
+@pytest.mark.slow("False")
 @pytest.mark.parametrize("planned", [False, True])
 def test_the_networks_own_curves_give_the_same_answer(planned):
     network = quirky(5)

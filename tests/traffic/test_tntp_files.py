@@ -232,6 +232,7 @@ def damaged(text):
     )
 
 
+@pytest.mark.slow
 @settings(repeatable, max_examples=400)
 @given(
     st.tuples(damaged(NET), st.just(TRIPS.encode()))
