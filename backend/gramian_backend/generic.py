@@ -243,10 +243,10 @@ class GenericBackend:
         return xp.sum(xp.where(members, values, 0.0), axis=1)
 
     def add_at(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
-        xp = self.xp
-        places = xp.arange(matrix.shape[1], dtype=columns.dtype, device=self.device)
-        spread = xp.where(columns[:, None] == places, xp.astype(values, xp.float64)[:, None], 0.0)
-        return matrix + xp.astype(self.segment_sum(spread, rows, matrix.shape[0]), matrix.dtype)
+        # The array API cannot scatter, and a product with masks would cost far more than the trip.
+        sums = np.zeros(matrix.shape)
+        np.add.at(sums, (self.to_host(rows), self.to_host(columns)), self.to_host(values))
+        return matrix + self.xp.astype(self.asarray(sums), matrix.dtype)
 
     def indices(self, mask: Array) -> Array | None:
         return self.xp.nonzero(mask)[0]

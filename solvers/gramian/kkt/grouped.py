@@ -79,25 +79,32 @@ class SparseGrouped:
     """The sparse system, with the groups' columns. Their entries change, but not their pattern."""
 
     def __init__(self, A: Matrix, groups: Groups) -> None:
-        n = A.shape[1]
-        self._A, self._shape = A, (n, groups.count)
-        self._membership = groups.numbers, np.arange(n + 1)
-        self.bordered = QuasiDefinite(self._with_groups(A.absolute(), np.ones(n)))
+        self._groups = groups
+        self.update(A)
+        self.bordered = QuasiDefinite(SparseMatrix(self._pattern))
 
     def update(self, A: Matrix) -> Self:
-        self._A = A
+        (m, n), own, groups = A.shape, A.data.tocoo(copy=True), self._groups
+        own.eliminate_zeros()
+        # Each entry of A appears in its own column, and adds to that of its group.
+        rows, columns = np.tile(own.row, 2), np.concat([own.col, n + groups.numbers[own.col]])
+        width, self._own = n + groups.count, own
+        places, self._slots = np.unique(
+            rows.astype(np.int64) * width + columns, return_inverse=True
+        )
+        ones = np.ones(places.size), np.divmod(places, width)
+        self._pattern = scipy.sparse.csr_array(ones, shape=(m, width))
         return self
 
     def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
         assert isinstance(H, Grouped)
-        parts = _Decoupled.of(H, p)
-        system = self.bordered.update(self._with_groups(self._A, parts.drift))
+        own, parts, whole = self._own, _Decoupled.of(H, p), self._pattern.copy()
+        whole.data = np.bincount(
+            self._slots, np.concat([own.data, own.data * parts.drift[own.col]])
+        )
+        system = self.bordered.update(SparseMatrix(whole))
         curvature = np.concat([parts.curvature, parts.group_curvature])
         return _Recoupled(parts, system.factor(Diagonal(0 * curvature), curvature, q))
-
-    def _with_groups(self, A: Matrix, drift: Array) -> Matrix:
-        pooling = scipy.sparse.csr_array((drift, *self._membership), shape=self._shape)
-        return SparseMatrix(scipy.sparse.hstack([A.data, A.data @ pooling], format="csr"))
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,7 @@ class QuasiDefinite:
         upper.eliminate_zeros()
         upper.sort_indices()
         self._diagonal_slots = upper.indptr[1:] - 1
-        self._places = _lines(upper) * (m + n) + upper.indices
+        self._columns, self._rows = _Span(upper, 0, n), _Span(upper, n, n + m)
         self._hessian: Hessian | None = None
         self.hessian_diagonal = np.zeros(n)
         self.update(A)
@@ -69,9 +69,10 @@ class QuasiDefinite:
         return without_fill >= operations or self.fill.operations > operations
 
     def update(self, A: Matrix) -> Self:
-        rows, n = scipy.sparse.csr_array(A.data), A.shape[1]
-        self._write(n + _lines(rows), rows.indices, rows.data, slice(n, sum(A.shape)))
-        self._squares = rows.multiply(rows).tocsr()
+        rows = scipy.sparse.csr_array(A.data)
+        self._rows.write(rows)
+        self._squares = rows.copy()
+        self._squares.data **= 2
         return self
 
     def factor(self, H: Hessian, p: Array, q: Array, level: Level = Precision.EXACT) -> Factor:
@@ -98,22 +99,33 @@ class QuasiDefinite:
             self.hessian_diagonal = abs(H.entries)
         elif H is not self._hessian or isinstance(H, BlockDiagonal):
             whole = as_sparse(definite(H, p))
-            rows = _lines(whole)
-            below = whole.indices < rows
-            self._write(rows[below], whole.indices[below], -whole.data[below], slice(0, p.size))
+            self._columns.write(-whole)
             self._hessian, self.hessian_diagonal = H, abs(whole.diagonal())
 
-    def _write(self, columns: Array, rows: Array, values: Array, span: slice) -> None:
-        """Make these the only entries in a span of the upper triangle's columns."""
-        first, last = self._upper.indptr[[span.start, span.stop]]
-        known, wanted = self._places[first:last], columns * self._upper.shape[0] + rows
-        slots = np.searchsorted(
-            known, wanted
-        )  # A diagonal entry ends each column, so none is lost.
-        inside = known[slots] == wanted
-        if np.any(abs(values[~inside]) > 0):
+
+class _Span:
+    """Some columns of the upper triangle, which hold the rows of a matrix up to the diagonal."""
+
+    def __init__(self, upper: Any, first: int, last: int) -> None:
+        entries = slice(upper.indptr[first], upper.indptr[last])
+        self._values, self._first, self._order = upper.data[entries], first, upper.shape[0]
+        self._places = (_lines(upper) * self._order + upper.indices)[entries]
+        self._layout: tuple[Array, ...] = (None, None)
+
+    def write(self, matrix: Any) -> None:
+        """Make those of this CSR array the only entries. Its slots are found once for a layout."""
+        layout, spare = (matrix.indptr, matrix.indices), self._places.size
+        if not all(map(np.array_equal, layout, self._layout)):
+            columns = self._first + _lines(matrix)
+            above = matrix.indices < columns
+            wanted = columns * self._order + np.minimum(matrix.indices, columns)
+            slots = np.searchsorted(self._places, wanted)
+            known = self._places[slots] == wanted
+            self._slots, self._strays = np.where(above & known, slots, spare), above & ~known
+            self._layout = tuple(map(np.copy, layout))
+        if np.any(abs(matrix.data[self._strays]) > 0):
             raise ValueError("A matrix has an entry outside the pattern that was analysed.")
-        self._upper.data[first:last] = np.bincount(slots[inside], values[inside], known.size)
+        self._values[:] = np.bincount(self._slots, matrix.data, spare + 1)[:spare]
 
 
 class SparseHessian:
