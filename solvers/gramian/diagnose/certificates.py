@@ -35,12 +35,11 @@ def diagnose(model: Form, last: Iterate, limits: Limits, *, rays: bool = True) -
     stop = None
     try:
         conflicts = (SpreadConflicts if isinstance(model.A, Spread) else Conflicts)(conflict)
-        has_rays = model.f.degree or model.f.sublinear
         if not conflict.offer(last.point.y):
             conflicts.find()
         if conflict.best is not None:
             conflicts.thin()
-        elif rays and has_rays and _any_feasible(model, conflicts.witnesses, limits.tol):
+        elif rays and model.f.recession() and _any_feasible(model, conflicts.witnesses, limits.tol):
             directions = Rays(ray)
             directions.find()
             if ray.best is not None:

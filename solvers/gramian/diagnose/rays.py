@@ -104,19 +104,15 @@ class Rays:
 
 
 def recession(model: Form) -> Form:
-    """f's rate of growth, over the directions that stay feasible.
-
-    For a polynomial that is cᵀd where f is linear. A sublinear f is its own rate of growth.
-    """
-    backend, xp = model.backend, model.backend.xp
+    """f's rate of growth, over the directions that stay feasible and on which it is finite."""
+    backend, xp, growth = model.backend, model.backend.xp, model.f.recession()
+    assert growth is not None
     A, rows, box = model.A, model.rows.recession(), model.box.recession()
-    if model.f.sublinear:
-        return replace(model, box=box, rows=rows)
     origin = xp.zeros_like(box.low)
-    c, P = model.f.polynomial(origin.shape[0])
-    if isinstance(P, Diagonal):
-        box = Box(backend, *(xp.where(P.entries == 0, end, 0.0) for end in (box.low, box.high)))
-    else:
-        A = backend.matrix(host.joined(backend, [A.data, P.data], axis=0))
-        rows = Box(backend, xp.concat([rows.low, origin]), xp.concat([rows.high, origin]))
-    return Form(LinearTerm(c, backend.asarray(0.0), backend), A, box, rows, backend)
+    for P in growth.flat:
+        if isinstance(P, Diagonal):
+            box = Box(backend, *(xp.where(P.entries == 0, end, 0.0) for end in (box.low, box.high)))
+        else:
+            A = backend.matrix(host.joined(backend, [A.data, P.data], axis=0))
+            rows = Box(backend, xp.concat([rows.low, origin]), xp.concat([rows.high, origin]))
+    return Form(growth.rate, A, box, rows, backend)

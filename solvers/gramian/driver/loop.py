@@ -154,7 +154,7 @@ def verified(model: Form, report: Report, tol: float) -> Iterate:
     """Judge what host code proposes."""
     backend = model.backend
     # The method's own metrics stay outside, so that one compiled program serves every stage.
-    proposal = Report(report.x, report.y, backend.asarray(0.0), {}, touch=report.touch)
+    proposal = Report(report.x, report.y, backend.asarray(0.0), {}, aggregate=report.aggregate)
     flags: dict[str, Any] = {name: bool(flag) for name, flag in _flags(report).items()}
     return replace(
         backend.compile(assess)(model, proposal, tol).fetch(backend),
@@ -182,7 +182,7 @@ def advance(
 
 def assess(model: Form, report: Report, tol: float) -> Assessment:
     xp, flags = model.backend.xp, _flags(report)
-    point, metrics = verify.measure(model, report.x, report.y, tol, report.touch)
+    point, metrics = verify.measure(model, report.x, report.y, tol, report.aggregate)
     values = [*metrics, report.merit, *report.extra.values(), *flags.values()]
     numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in values])
     return Assessment(point, numbers, tuple(report.extra), tuple(flags))

@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 from gramian.model.form import Form
 from gramian.objectives import Objective
-from gramian.verify import Mixture
+from gramian.verify import Aggregate
 from gramian_backend import Array
 
 Work = TypeVar("Work")
@@ -32,7 +32,7 @@ class Report(NamedTuple):
     """For a method with a goal of its own: whether it is met. Then only that ends the run."""
     pending: Array | None = None
     """For a method with a goal on top of `tol`: whether it is still unmet."""
-    touch: Mixture | None = None
+    aggregate: Aggregate | None = None
     """Tangents that may bound f better than the one at x."""
 
 

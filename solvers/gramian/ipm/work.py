@@ -7,19 +7,14 @@ C = [A, −I], and bounds on v; on an equality row, the two bounds of s are the 
 from typing import NamedTuple
 
 from gramian.driver import Start
-from gramian.ipm.barrier import Bounds
+from gramian.ipm import settings
+from gramian.ipm.cones import Cones
 from gramian.kkt import KKTSystem, Precision, analyse
+from gramian.model.bounds import Bounds
 from gramian.model.form import Form
+from gramian.model.term import Term
 from gramian.transforms.scaling import Scaling, scale
 from gramian_backend import Array, Backend, tree
-
-# No entry's magnitude is taken to be below this share of the mean.
-SIZE_FLOOR = 1e-2
-# The means themselves are kept above these, for a model whose x or y goes to zero. A steep function
-# may lose many orders of magnitude of its gradient on the way to the optimum.
-LEAST_PRIMAL, LEAST_DUAL = 1e-6, 1e-40
-# The multipliers of bounds count for little, so that they matter only when all else has vanished.
-PULL_SHARE = 1e-6
 
 
 class Sizes(NamedTuple):
@@ -35,16 +30,22 @@ class Work:
 
     model: Form
     scaling: Scaling
-    bounds: Bounds
+    smooth: Term
+    """The part of the objective that its cones do not stand for."""
+    cones: Cones
     system: KKTSystem
 
     @classmethod
     def of(cls, model: Form, start: Start | None, *, literal: bool = False) -> "Work":
         """Scale the model, unless a paper is to be followed literally, and choose its system."""
-        scaled, scaling, bounds = model.backend.compile(_unscaled if literal else _scaled)(
-            model, start
-        )
-        return cls(scaled, scaling, bounds, analyse(scaled.backend, scaled.A, scaled.f.structure))
+        prepare = model.backend.compile(_unscaled if literal else _scaled)
+        scaled, scaling, smooth, cones = prepare(model, start)
+        system = analyse(scaled.backend, scaled.A, scaled.f.structure)
+        return cls(scaled, scaling, smooth, cones, system)
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.cones.bounds
 
     @property
     def backend(self) -> Backend:
@@ -70,13 +71,22 @@ class Work:
         """A vector like v, with these values for x and zeros for s."""
         return self.backend.xp.concat([values, self.backend.xp.zeros_like(self.model.rows.low)])
 
-    def sizes(self, v: Array, y: Array, gradient: Array, pull: Array) -> Sizes:
-        """`pull` is the typical multiplier of a bound, for when y and the gradient vanish."""
+    def inside_domain(self, x: Array, inset: Array, fallback: Array) -> Array:
+        """x well inside its hard bounds; or the fallback, if the objective is not defined there."""
+        xp, domain = self.backend.xp, self.model.f.domain(self.model.box)
+        x = domain.inside(domain.shrunk(inset).clip(x))
+        value, gradient = self.smooth.evaluate(x)
+        return xp.where(xp.isfinite(value + xp.sum(gradient)), x, domain.inside(fallback))
+
+    def sizes(self, v: Array, y: Array, gradient: Array, multiplier: Array) -> Sizes:
+        """`multiplier` is that of a typical bound, for when y and the gradient vanish."""
         xp = self.backend.xp
         row_terms, column_terms = self.scaling.term_sizes(v[: self.n], y)
         primal, dual = abs(v), abs(xp.concat([gradient, y]))
-        primal_floor = SIZE_FLOOR * (xp.mean(primal) + LEAST_PRIMAL)
-        dual_floor = SIZE_FLOOR * (xp.mean(dual) + PULL_SHARE * pull + LEAST_DUAL)
+        primal_floor = settings.SIZE_FLOOR * (xp.mean(primal) + settings.LEAST_PRIMAL)
+        dual_floor = settings.SIZE_FLOOR * (
+            xp.mean(dual) + settings.MULTIPLIER_SHARE * multiplier + settings.LEAST_DUAL
+        )
         return Sizes(
             primal + xp.concat([xp.zeros_like(gradient), row_terms]) + primal_floor,
             dual + self.on_columns(column_terms) + dual_floor,
@@ -87,15 +97,26 @@ class Work:
         return self.scaling.undo(v[: self.n], y)
 
 
-def _scaled(model: Form, start: Start | None) -> tuple[Form, Scaling, Bounds]:
+def defined_point(model: Form, usual: Array, start: Start | None) -> Array:
+    """The usual point; or the user's start, if the objective is not defined at the usual one."""
+    if start is None:
+        return usual
+    xp = model.backend.xp
+    return xp.where(xp.isfinite(model.f.evaluate(usual)[0]), usual, model.box.inside(start.x))
+
+
+_Parts = tuple[Form, Scaling, Term, Cones]
+
+
+def _scaled(model: Form, start: Start | None) -> _Parts:
     # A start may lie where the gradient vanishes or is huge, so it sets the scale only if it must.
-    xp, near = model.backend.xp, model.box.innermost()
-    if start is not None and not model.f.known_convex:
-        near = xp.where(xp.isfinite(model.f.evaluate(near)[0]), near, model.box.inside(start.x))
-    scaled, scaling = scale(model, near)
-    return scaled, scaling, Bounds.of(scaled)
+    return _parts(*scale(model, defined_point(model, model.box.innermost(), start)))
 
 
-def _unscaled(model: Form, start: Start | None) -> tuple[Form, Scaling, Bounds]:
-    reduced, scaling = scale(model, None)
-    return reduced, scaling, Bounds.of(reduced)
+def _unscaled(model: Form, start: Start | None) -> _Parts:
+    return _parts(*scale(model, None))
+
+
+def _parts(scaled: Form, scaling: Scaling) -> _Parts:
+    smooth, epigraphs = scaled.f.split()
+    return scaled, scaling, smooth, Cones.of(Bounds.of(scaled), epigraphs)

@@ -43,9 +43,7 @@ def search(
     polynomial = bool(model.f.degree)
 
     def is_ray(x: Array) -> Array:
-        if polynomial or model.f.sublinear:
-            return verify.proves_ray(model, x if polynomial else best)
-        return jnp.array(False)
+        return verify.proves_ray(model, x if polynomial else best)
 
     def wanted(carry: tuple[Array, Findings]) -> Array:
         stage, found = carry

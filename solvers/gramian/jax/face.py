@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from gramian.ipm.barrier import Variables
+from gramian.ipm.variables import Variables
 from gramian.ipm.work import Work
 from gramian.verify import Point
 from gramian_backend import Array

@@ -46,6 +46,11 @@ class Box:
         xp = self.backend.xp
         return xp.where(slope > 0, self.low, xp.where(slope < 0, self.high, 0.0))
 
+    def opened(self) -> "Box":
+        """The whole space."""
+        endless = self.backend.xp.full_like(self.low, self.backend.xp.inf)
+        return Box(self.backend, -endless, endless)
+
     def recession(self) -> "Box":
         """The directions in which one can go for ever."""
         xp = self.backend.xp

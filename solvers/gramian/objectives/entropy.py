@@ -9,7 +9,7 @@ from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.model.box import Box
 from gramian.model.hessians import Diagonal, Hessian, Structure
-from gramian.model.term import Term
+from gramian.model.term import Magnitudes, Term
 from gramian.objectives.base import OnOrthant
 from gramian_backend import Array, Backend, static, tree
 
@@ -106,8 +106,8 @@ class EntropyTerm(Term):
         xp = self.backend.xp
         return xp.where(points > 0, points * (self.c + self.weight * xp.log(points)), 0.0)
 
-    def gradient_terms(self, x: Array, gradient: Array) -> Array:
-        return abs(gradient) + abs(self.c) + self.weight
+    def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
+        return Magnitudes(abs(gradient) + abs(self.c) + self.weight)
 
     def conjugate_drop(self, x: Array, z: Array, box: Box) -> Array:
         xp, w = self.backend.xp, self.weight

@@ -1,11 +1,13 @@
 """cᵀx + offset."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from gramian import inputs
 from gramian.model.box import Box
 from gramian.model.hessians import Diagonal, Hessian, Structure
-from gramian.model.term import Term
+from gramian.model.step_control import SeparateSteps, StepControl
+from gramian.model.term import Polynomial, Recession, Term
 from gramian.objectives.base import Objective
 from gramian_backend import Array, Backend, static, tree
 
@@ -36,7 +38,7 @@ class Linear(Objective):
 
 
 @tree
-class LinearTerm(Term):
+class LinearTerm(Polynomial):
     c: Array
     offset: Array
     backend: Backend = static()
@@ -55,6 +57,19 @@ class LinearTerm(Term):
 
     def along_axes(self, x: Array, points: Array) -> Array:
         return self.c * (points - x)
+
+    def curvatures(self) -> Array:
+        return self.backend.xp.zeros_like(self.c)
+
+    def gradient_terms(self, x: Array) -> Array:
+        return abs(self.c)
+
+    @property
+    def step_control(self) -> StepControl:
+        return SeparateSteps()
+
+    def recession(self) -> Recession:
+        return Recession(replace(self, offset=self.backend.xp.zeros_like(self.offset)))
 
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> Term:
         value, _ = self.evaluate(shift)

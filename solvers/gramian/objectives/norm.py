@@ -7,10 +7,13 @@ import numpy as np
 from gramian import inputs
 from gramian.errors import InputError
 from gramian.model.box import HAIR, Box
+from gramian.model.cone import Epigraph
 from gramian.model.groups import Groups
 from gramian.model.hessians import Grouped, Hessian
+from gramian.model.second_order import SecondOrder
 from gramian.model.term import Term
 from gramian.objectives.base import Objective
+from gramian.objectives.linear import LinearTerm
 from gramian.objectives.split import SplitTerm
 from gramian_backend import Array, tree
 from gramian_backend.generic import to_numpy
@@ -103,6 +106,13 @@ class NormTerm(SplitTerm):
 
     def supporting(self, shares: Array) -> Array:
         return shares / self.backend.xp.maximum(self.sizes(shares), 1.0)
+
+    def domain(self, box: Box) -> Box:
+        return box.opened()
+
+    def split(self) -> tuple[Term, tuple[Epigraph, ...]]:
+        costs = LinearTerm(self.c, self.backend.xp.zeros_like(self.c[0]), self.backend)
+        return costs, (SecondOrder.on(self.groups),)
 
     def hessian(self, x: Array) -> Hessian:
         xp, size = self.backend.xp, self.sizes(x)

@@ -13,8 +13,9 @@ from gramian.inputs import Axis, Vector
 from gramian.model import convexity
 from gramian.model.box import HAIR, Box
 from gramian.model.hessians import Diagonal, Hessian, Structure
-from gramian.model.term import Term
+from gramian.model.term import Polynomial, Recession, Term
 from gramian.objectives.base import Objective
+from gramian.objectives.linear import LinearTerm
 from gramian_backend import Array, Backend, Matrix, backend_of, static, tree
 from gramian_backend.generic import to_numpy
 from gramian_backend.several import devices_under
@@ -141,7 +142,7 @@ def _count_nonzero(data: Any) -> int:
 
 
 @tree
-class QuadraticTerm(Term):
+class QuadraticTerm(Polynomial):
     P: Diagonal | Matrix
     c: Array
     offset: Array
@@ -172,15 +173,19 @@ class QuadraticTerm(Term):
             return P.entries
         return P.data.diagonal() if P.is_sparse else self.backend.xp.linalg.diagonal(P.data)
 
-    def gradient_terms(self, x: Array, gradient: Array) -> Array:
+    def gradient_terms(self, x: Array) -> Array:
         return self.P.absolute().matvec(abs(x)) + abs(self.c)
 
-    def conjugate_drop(self, x: Array, z: Array, box: Box) -> Array | None:
+    def conjugate_drop(self, x: Array, z: Array, box: Box) -> Array:
         if not isinstance(self.P, Diagonal):
-            return None
+            return super().conjugate_drop(x, z, box)
         xp, p = self.backend.xp, self.P.entries
         move = xp.minimum(xp.maximum(z / p, x - box.high), x - box.low)
         return xp.where(p > 0, move * (z - p * move / 2), xp.inf)
+
+    def recession(self) -> Recession:
+        zero = self.backend.xp.zeros_like(self.offset)
+        return Recession(LinearTerm(self.c, zero, self.backend), (self.P,))
 
     def shifted(self, amount: float) -> Term:
         """The function with P + amount·I."""

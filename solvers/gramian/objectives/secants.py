@@ -17,7 +17,7 @@ REACHES = (1e-2, 1e-1, 1.0, 1e1, 1e2, 1e3)
 # It goes on to these only while f has not changed at all, since far values have coarse rounding.
 FAR_REACHES = (1e6, 1e9, 1e12, 1e15)
 # The rounding in a difference of values, as a share of their size.
-ROUNDING = 4 * EPSILON
+SECANT_ROUNDING = 4 * EPSILON
 # Enough to narrow the widest of those brackets to the last digit, which a kink needs.
 HALVINGS = 62
 # Stands for a value that is not finite, and leaves room to add several.
@@ -103,7 +103,7 @@ def relax(f: Term, x: Array, prices: Array, box: Box) -> Relaxation:
         going = (now.least_rise <= 0) & (now.unchanged | (now.count < len(REACHES)))
         points = xp.where(going, box.clip(x + signs * reaches[now.count] * size), now.points)
         change = rises(points, 0 * prices)
-        rounding = ROUNDING * (abs(here) + abs(here + change))
+        rounding = SECANT_ROUNDING * (abs(here) + abs(here + change))
         least_rise = change - prices * (points - x) - rounding
         return _Ends(now.count + 1, points, least_rise, abs(change) <= rounding)
 

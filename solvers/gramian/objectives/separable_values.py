@@ -7,7 +7,7 @@ import numpy as np
 from gramian.errors import InputError
 from gramian.model.box import Box
 from gramian.model.hessians import Hessian, Structure
-from gramian.model.term import Tangent, Term
+from gramian.model.term import Opaque, Tangent, Term, UsualSlopes
 from gramian.objectives import secants
 from gramian.objectives.user_function import UserFunction
 from gramian_backend import Array, Backend, static, tree
@@ -20,7 +20,7 @@ COUPLING = 1e-9
 
 
 @tree
-class SeparableValues(Term):
+class SeparableValues(Opaque):
     """weight·Σ terms(x). The slopes from `evaluate` are estimates; `tangent` is a proof."""
 
     terms: UserFunction
@@ -33,10 +33,6 @@ class SeparableValues(Term):
     @property
     def structure(self) -> Structure:
         return Structure.DIAGONAL
-
-    @property
-    def known_convex(self) -> bool:
-        return False
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         xp, box, size = self.backend.xp, self.box, 1 + abs(x)
@@ -53,8 +49,8 @@ class SeparableValues(Term):
     def along_axes(self, x: Array, points: Array) -> Array:
         return self.weight * self.backend.map(self.terms, self.box.inside(points))
 
-    def tangent(self, x: Array, prices: Array, box: Box) -> Tangent:
-        xp, (_, gradient) = self.backend.xp, self.evaluate(x)
+    def tangent(self, x: Array, gradient: Array, prices: Array, box: Box) -> Tangent:
+        xp = self.backend.xp
         best, slope, drop = secants.relax(self, x, prices, box)
         # x is never exactly on a kink. The jump at the minimiser says how much of z that explains.
         step = STEP * (1 + abs(best))
@@ -62,6 +58,11 @@ class SeparableValues(Term):
         jump = xp.where((best - step > box.low) & (best + step < box.high), abs(jump), 0.0)
         subgradient = xp.minimum(xp.maximum(prices, gradient - jump), gradient + jump)
         return Tangent(slope, xp.sum(drop), subgradient)
+
+    def usual_slopes(self, box: Box) -> UsualSlopes:
+        # A secant can round to zero where f is not flat.
+        xp, usual = self.backend.xp, super().usual_slopes(box)
+        return usual._replace(unresolved=xp.astype(usual.central + usual.nearby == 0, xp.float64))
 
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> Term:
         """Only the sense of such a function is ever changed: no method scales its variables."""

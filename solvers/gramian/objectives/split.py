@@ -13,7 +13,7 @@ from gramian.model.box import EPSILON, HAIR, Box
 from gramian.model.groups import Groups
 from gramian.model.hessians import Structure
 from gramian.model.signs import cone_of
-from gramian.model.term import KINK, Tangent, Term
+from gramian.model.term import KINK, Magnitudes, Recession, Tangent, Term
 from gramian_backend import Array, Backend, static, tree
 
 # Each resizing of a group is exact unless it changes the bounds that hold.
@@ -28,7 +28,6 @@ class SplitTerm(Term):
     groups: Groups
     backend: Backend = static()
 
-    sublinear: ClassVar[bool] = True
     overhead: ClassVar[float]
     power: ClassVar[int]
     """A size is the root of the sum of these powers of the members."""
@@ -50,11 +49,11 @@ class SplitTerm(Term):
 
     @abstractmethod
     def profits(self, sizes: Array) -> Array:
-        """What size one earns, in each group whose best shares have these sizes."""
+        """The most of gainsᵀx − f(x) at size one, for groups whose best shares have these sizes."""
 
     @abstractmethod
     def floor(self) -> Array:
-        """Prices at which size one loses one, so that f(x) ≥ floorᵀx + the sum of the sizes."""
+        """A slope with f(x) ≥ floorᵀx + the sum of the groups' sizes."""
 
     def sizes(self, x: Array) -> Array:
         """Each group's best t."""
@@ -77,16 +76,22 @@ class SplitTerm(Term):
         gradient = self._slope(self.shares(x))
         return self.backend.xp.sum(gradient * x), gradient
 
-    def gradient_terms(self, x: Array, gradient: Array) -> Array:
-        return abs(self.c) + abs(gradient - self.c)
+    def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
+        # A slope is a cost plus a pure number, which may cancel, and which no x can inflate.
+        terms = abs(self.c) + abs(gradient - self.c)
+        return Magnitudes(terms, scale=self.backend.xp.minimum(terms, 1.0))
 
-    def tangent(self, x: Array, prices: Array, box: Box) -> Tangent:
+    def recession(self) -> Recession:
+        """A convex, homogeneous function is its own rate of growth."""
+        return Recession(self)
+
+    def tangent(self, x: Array, gradient: Array, prices: Array, box: Box) -> Tangent:
         """The tangent at the shares that earn most within the bounds.
 
         Those of x itself are noise where a group vanishes, and elsewhere converge more slowly.
         """
         xp = self.backend.xp
-        value, gradient = self.evaluate(x)
+        value = xp.sum(gradient * x)
         sizes = xp.maximum(self.sizes(x), HAIR)
         shares = self._within(box, self.best_shares(prices - self.c), sizes)
         slope = self._slope(self.supporting(shares))

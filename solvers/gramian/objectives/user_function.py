@@ -12,8 +12,10 @@ import scipy.sparse
 
 from gramian import inputs
 from gramian.errors import InputError
+from gramian.model import convexity
 from gramian.model.box import EPSILON, Box
-from gramian.model.term import Term
+from gramian.model.hessians import Hessian
+from gramian.model.term import Magnitudes, Opaque, Term
 from gramian.objectives.base import Objective
 from gramian.objectives.precision import PrecisionWatch
 from gramian_backend import Array, Backend, static, tree
@@ -27,7 +29,7 @@ DIFFERENCE_STEP = math.sqrt(EPSILON)
 
 
 @tree
-class UserTerm(Term):
+class UserTerm(Opaque):
     """The user's function on a backend. It is evaluated only strictly inside the box."""
 
     first_order: UserFunction
@@ -38,25 +40,23 @@ class UserTerm(Term):
     box: Box
     backend: Backend = static()
 
-    @property
-    def known_convex(self) -> bool:
-        return False
-
-    @property
-    def hessian_shows_concavity(self) -> bool:
-        return self.second_order is not None
-
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         value, gradient = self.first_order(self.box.inside(x))
         return value, gradient
 
-    def gradient_terms(self, x: Array, gradient: Array) -> Array:
+    def curves_down(self, H: Hessian, noise: Array) -> Array:
+        if self.second_order is None:  # Differences are too rough to show it.
+            return super().curves_down(H, noise)
+        return convexity.curves_down(self.backend, H, noise)
+
+    def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
         # The terms are hidden in the user's code, but show in how the gradient answers a nudge.
         xp, steps = self.backend.xp, self.difference_steps(x)
         uneven = xp.cos(xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=self.backend.device))
         answers = [abs(self.evaluate(x + nudge)[1] - gradient) for nudge in (steps, uneven * steps)]
         terms = abs(gradient) + xp.maximum(*answers) / DIFFERENCE_STEP
-        return xp.where(xp.isfinite(terms), terms, 0.0)
+        terms = xp.where(xp.isfinite(terms), terms, 0.0)
+        return Magnitudes(terms, response=terms - abs(gradient))
 
     def difference_steps(self, x: Array) -> Array:
         """For each variable a step away from its nearer bound, small beside the distance to it."""

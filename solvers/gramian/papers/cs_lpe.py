@@ -23,7 +23,7 @@ from gramian.objectives import Entropy, Linear, Objective
 from gramian.objectives.entropy import EntropyTerm
 from gramian.papers import entropic_dual
 from gramian.papers.entropic_dual import EntropicDual, ExponentialSlopes, Slopes
-from gramian.verify import ROUNDING, largest
+from gramian.verify import SUM_ROUNDING, largest
 from gramian_backend import Array, static, tree
 
 # A stage divides μ by this, or by a root of it down to LEAST_COOLING if the tangent strays.
@@ -192,11 +192,11 @@ class CurvedSearch:
         # The change of y that keeps x as it is while μ goes to zero.
         cooling = xp.where(at.mu > dual.coldest, at.profit, 0.0)
         tangent = hessian.solve(cooling * undamped, xp.zeros_like(g)).y
-        close = xp.minimum(LAG * at.mu / xp.mean(sizes.dual), CENTRED) + LAG * ROUNDING
+        close = xp.minimum(LAG * at.mu / xp.mean(sizes.dual), CENTRED) + LAG * SUM_ROUNDING
         cools = (off <= close) & (at.mu > _last_mu(dual))
         onward = rows.backend.cond(cools, lambda: _cooled(work, at, tangent, sizes), lambda: at)
         y = at.y + tangent if self.mu is None else at.y
-        return onward, Proposal(v, y, g, at.mu, step, off <= ROUNDING)
+        return onward, Proposal(v, y, g, at.mu, step, off <= SUM_ROUNDING)
 
     def _search(
         self, work: DualWork, at: Position, v: Array, g: Array, d: Array, z: Array

@@ -11,12 +11,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 from gramian.errors import InputError
-from gramian.ipm.barrier import net
 from gramian.ipm.work import Work
+from gramian.model.bounds import net
 from gramian.model.form import Form
 from gramian.objectives.entropy import EntropyTerm
 from gramian.objectives.user_function import summary
-from gramian.verify import ROUNDING
+from gramian.verify import SUM_ROUNDING
 from gramian_backend import Array, Backend, static, tree
 
 Slopes: TypeAlias = Callable[[Array], Any]
@@ -72,7 +72,7 @@ def differentiated(
     xp = backend.xp
     u = 2 * xp.cos(xp.arange(size, dtype=xp.float64, device=backend.device))
     first, second = slopes(u)
-    if not xp.all(xp.isfinite(first) & (second >= -ROUNDING)):
+    if not xp.all(xp.isfinite(first) & (second >= -SUM_ROUNDING)):
         raise InputError(
             "options: conjugate must be convex and finite everywhere, but is not so between −2 "
             "and 2. Its slope is x, so it should rise from 0 without limit, as that of exp does."

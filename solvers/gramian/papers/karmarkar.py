@@ -15,13 +15,14 @@ from typing import ClassVar, NamedTuple
 
 from gramian import inputs
 from gramian.driver import Report, Start
-from gramian.ipm import barrier, starting_point
-from gramian.ipm.barrier import Residuals, Variables
+from gramian.ipm import starting_point
 from gramian.ipm.elimination import Tuning
 from gramian.ipm.linearisation import Linearisation
+from gramian.ipm.variables import Residuals, Variables
 from gramian.ipm.work import Work
 from gramian.kkt.refinement import BRIEF
 from gramian.model.box import HAIR
+from gramian.model.cone import Pair
 from gramian.model.form import Form
 from gramian.objectives import Linear, Objective
 from gramian_backend import Array, static, tree
@@ -130,7 +131,7 @@ class Karmarkar:
         return xp.min(xp.where(potentials == xp.min(potentials), trials, xp.inf))
 
     def report(self, work: Work, state: State) -> Report:
-        xp, (v, y, w, z) = work.backend.xp, state.point
+        xp, (v, y, [(w, z)]) = work.backend.xp, state.point
         logs = xp.sum(xp.log(xp.where(work.bounds.present > 0, w * z, 1.0)))
         potential = (xp.sum(_coordinates(work)) - 1) * xp.log(state.artificial) - logs
         extra = {
@@ -166,15 +167,13 @@ def _projected_gradient(work: Work, state: State) -> tuple[Direction, tuple[Tuni
     """
     xp, point = work.backend.xp, state.point
     c, _ = work.model.f.polynomial(work.n)
-    residuals = barrier.residuals(work.scaling, work.bounds, point, c)
+    residuals = Residuals.at(work, point, c)
     (remove, grow, descend), tunings = _block_directions(work, state, residuals, c)
 
     def widening(direction: Direction) -> Array:
         """How much more the gap changes than the system allows, which is in step with λ."""
-        v, y, w, z = direction.change
-        pairs = (
-            point.z * w + (point.w + residuals.bounds) * z - direction.artificial * point.products
-        )
+        (v, y, [(w, z)]), [distances] = direction.change, residuals.cones
+        pairs = point.z * w + (point.w + distances) * z - direction.artificial * (point.w * point.z)
         return xp.sum(pairs) + xp.sum(residuals.dual * v) + xp.sum(residuals.primal * y)
 
     narrowing = HAIR - widening(descend)
@@ -191,9 +190,9 @@ def _block_directions(
 ) -> tuple[list[Direction], tuple[Tuning, ...]]:
     """Least squares relative to w is Newton's step at z = μ/w, and relative to z at w = μ/z."""
     xp, present, point = work.backend.xp, work.bounds.present, state.point
-    products = point.products
+    products = point.w * point.z
     mu, sizes = work.bounds.mean(products) + HAIR, work.sizes(point.v, point.y, c, xp.mean(point.z))
-    nothing = Residuals(*(xp.zeros_like(each) for each in residuals))
+    nothing = Residuals(xp.zeros_like(point.v), xp.zeros_like(point.y), (0 * present,))
     primal, dual = residuals._replace(dual=nothing.dual), nothing._replace(dual=residuals.dual)
 
     def block(
@@ -203,16 +202,16 @@ def _block_directions(
         found = []
         for given, change in ((own, 0 * present), (nothing, mu * present), (other, -products)):
             newton = replace(factored, residuals=given)
-            direction, tuning = newton.refined(change, newton.direction(change), BRIEF)
+            direction, tuning = newton.refined((change,), newton.direction((change,)), BRIEF)
             found.append(direction)
         return found, tuning
 
-    for_primal = point._replace(z=present * mu / point.w)
-    for_dual = point._replace(w=xp.where(present > 0, mu / point.z, 1.0))
+    for_primal = point._replace(pairs=(Pair(point.w, present * mu / point.w),))
+    for_dual = point._replace(pairs=(Pair(xp.where(present > 0, mu / point.z, 1.0), point.z),))
     by_primal, primal_tuning = block(for_primal, primal, dual, state.tunings[0])
     by_dual, dual_tuning = block(for_dual, dual, primal, state.tunings[1])
     directions = [
-        Direction(Variables(p.v, d.y, p.w, d.z), 0 * mu + artificial)
+        Direction(Variables(p.v, d.y, (Pair(p.w, d.z),)), 0 * mu + artificial)
         for p, d, artificial in zip(by_primal, by_dual, (-1.0, 0.0, 0.0), strict=True)
     ]
     return directions, (primal_tuning, dual_tuning)

@@ -12,7 +12,7 @@ from gramian.inputs import Vector
 from gramian.result import Record
 from gramian.traffic.graph import Trees
 from gramian.traffic.task import CONSERVATION, Loading, Task
-from gramian.verify import ROUNDING
+from gramian.verify import SUM_ROUNDING
 
 # Flows converge slowly and their gap is always meaningful, so any better gap or lower objective is
 # progress. There is no curvature to check, and nothing to polish.
@@ -21,7 +21,7 @@ CRITERIA = Criteria(
     patience=20,
     min_iter=0,
     reduction=1.0,
-    descent=ROUNDING,
+    descent=SUM_ROUNDING,
     feasible=CONSERVATION,
     far=math.inf,
 )

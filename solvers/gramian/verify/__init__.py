@@ -5,31 +5,30 @@ reduced costs, the dual bound and the residual are computed here, so they owe no
 method's scaling or to its own idea of convergence. All of it is array-API code that can be traced.
 """
 
+from gramian.verify.aggregate import Aggregate
 from gramian.verify.certificates import (
-    CANCELLATION,
     farkas_certificate,
     proves_conflict,
     proves_ray,
     ray_certificate,
 )
 from gramian.verify.optimality import (
-    ROUNDING,
     Metrics,
-    Mixture,
     Point,
     largest,
     measure,
     misses,
     residual_at,
 )
-from gramian.verify.tangent import UNDERCUT, undercuts_tangent
+from gramian.verify.settings import CANCELLATION, SUM_ROUNDING, UNDERCUT
+from gramian.verify.tangent import undercuts_tangent
 
 __all__ = [
     "CANCELLATION",
-    "ROUNDING",
+    "SUM_ROUNDING",
     "UNDERCUT",
+    "Aggregate",
     "Metrics",
-    "Mixture",
     "Point",
     "farkas_certificate",
     "largest",

@@ -1,12 +1,9 @@
 """A probe of the convexity on which the bound for a user's function rests."""
 
 from gramian.model.form import Form
-from gramian.verify.certificates import MARGIN
 from gramian.verify.optimality import misses
+from gramian.verify.settings import CERTIFICATE_MARGIN, UNDERCUT
 from gramian_backend import Array
-
-# How far f must fall below its tangent to be called not convex: beyond float32 or six-digit data.
-UNDERCUT = 1e-5
 
 
 def undercuts_tangent(model: Form, x: Array, directions: Array) -> Array:
@@ -24,7 +21,7 @@ def undercuts_tangent(model: Form, x: Array, directions: Array) -> Array:
         move = probe - x
         rise, rise_there = (xp.where(move == 0, 0.0, g * move) for g in (gradient, slope_there))
         size = 1 + xp.sum(abs(rise)) + xp.sum(abs(rise_there))
-        return there < value + xp.sum(rise) - UNDERCUT * size - MARGIN * abs(value)
+        return there < value + xp.sum(rise) - UNDERCUT * size - CERTIFICATE_MARGIN * abs(value)
 
     def within_rows() -> Array:
         """Inequality rows may be what keeps x where f is convex."""

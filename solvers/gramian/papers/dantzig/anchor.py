@@ -17,7 +17,7 @@ from gramian.model.signs import generic_point, signs
 from gramian.objectives.linear import LinearTerm
 from gramian.objectives.split import SplitTerm
 from gramian.papers.dantzig.cycle import Cycle, attempt
-from gramian.verify import Mixture
+from gramian.verify import Aggregate
 from gramian_backend import Array
 
 # The floor of a user's function lies below a tangent by this share of its mean slope. More would
@@ -60,13 +60,13 @@ class Anchor:
     def blended(self, model: Form, cycle: Cycle) -> Cycle:
         """The cycle with the nearest multipliers towards the anchor's that leave no profit."""
         share = cycle.profit / (cycle.profit + self.margin)
-        xp, touch = model.backend.xp, cycle.touch
-        if touch is not None:
-            touch = Mixture(
-                xp.concat([touch.points, generic_point(model.box)[None, :]]),
-                xp.concat([(1 - share) * touch.weights, model.backend.asarray([share])]),
+        xp, aggregate = model.backend.xp, cycle.aggregate
+        if aggregate is not None:
+            aggregate = Aggregate(
+                xp.concat([aggregate.points, generic_point(model.box)[None, :]]),
+                xp.concat([(1 - share) * aggregate.weights, model.backend.asarray([share])]),
             )
-        return cycle._replace(y=cycle.y + share * (self.y - cycle.y), touch=touch)
+        return cycle._replace(y=cycle.y + share * (self.y - cycle.y), aggregate=aggregate)
 
 
 def _floor(model: Form) -> tuple[Array, Array, Array]:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, Self
 from gramian.driver import Halt, Iterate, Start, Stop, Subproblems
 from gramian.ipm.primal_dual import PrimalDual
 from gramian.model.form import Form
-from gramian.verify import Metrics, Mixture, largest
+from gramian.verify import Aggregate, Metrics, largest
 from gramian_backend import Array
 
 # Subproblems are solved to this share of tol. Their values are reported as bounds, so never
@@ -32,7 +32,7 @@ class Cycle(NamedTuple):
     """Its `fun` is the paper's Z. Its `bound` is πb, with the share of any other bounds."""
     profit: float
     """The paper's ε: no column of size one has a reduced cost below −ε."""
-    touch: Mixture | None = None
+    aggregate: Aggregate | None = None
     """The tangent that proves it, where f cannot find its own."""
 
     @property

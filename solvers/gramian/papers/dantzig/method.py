@@ -73,7 +73,9 @@ class Dantzig(OuterMethod[State]):
 
         def bound(cycle: Cycle) -> float:
             measure = model.backend.compile(verify.measure)
-            return float(measure(model, cycle.x, cycle.y, inner.limits.tol, cycle.touch)[1].bound)
+            return float(
+                measure(model, cycle.x, cycle.y, inner.limits.tol, cycle.aggregate)[1].bound
+            )
 
         if state.anchor.value > -math.inf:
             cycle = max(cycle, state.anchor.blended(model, cycle), key=bound)
@@ -90,4 +92,4 @@ class Dantzig(OuterMethod[State]):
         beta = state.anchor.beta(cycle.upper)
         lower = cycle.master.bound - (beta * cycle.profit if cycle.profit else 0.0)
         extra = {"lower": lower, "upper": cycle.upper, "beta": beta, "epsilon": cycle.profit}
-        return Report(cycle.x, cycle.y, cycle.profit, extra, touch=cycle.touch)
+        return Report(cycle.x, cycle.y, cycle.profit, extra, aggregate=cycle.aggregate)

@@ -12,7 +12,7 @@ from gramian.objectives.split import SplitTerm
 from gramian.papers.dantzig.columns import STEEPEST, Columns, Table
 from gramian.papers.dantzig.cycle import attempt, inner_tol
 from gramian.papers.dantzig.reduced_cost import ReducedCost
-from gramian.verify import Mixture
+from gramian.verify import Aggregate
 from gramian_backend import Array
 
 # Newton's method needs about ten iterations on a smooth function. This many mean a kink.
@@ -29,7 +29,7 @@ class Priced(NamedTuple):
     columns: Columns
     """With the new ones."""
     profit: float
-    touch: Mixture | None
+    aggregate: Aggregate | None
 
 
 class ClosedForm:
@@ -85,9 +85,9 @@ def _by_newton(inner: Subproblems, columns: Columns, cost: ReducedCost) -> Price
     found = attempt(inner, problem, Start(cost.centre, problem.rows.low), NEWTON_ITERATIONS)
     if found is None:
         return None
-    touch = Mixture(normalised(model, found.point.x), backend.asarray([1.0]))
-    columns = columns.extended(touch.points)
-    return Priced(columns, float(cost.profit(columns.table.slopes[0, :])), touch)
+    aggregate = Aggregate(normalised(model, found.point.x), backend.asarray([1.0]))
+    columns = columns.extended(aggregate.points)
+    return Priced(columns, float(cost.profit(columns.table.slopes[0, :])), aggregate)
 
 
 def _by_cuts(inner: Subproblems, columns: Columns, cost: ReducedCost) -> Priced:
@@ -101,7 +101,7 @@ def _by_cuts(inner: Subproblems, columns: Columns, cost: ReducedCost) -> Priced:
             raise Halt(Stop.STALLED)
         weights = xp.where(valid, found.point.y, 0.0)
         weights = weights / xp.sum(weights)
-        touch = Mixture(table.points, weights)
+        aggregate = Aggregate(table.points, weights)
         profit = float(cost.profit(backend.matrix(cuts).rmatvec(weights)))
         u, promised = found.point.x[:-1], found.point.x[-1]
         if xp.sum(u * u) < APEX**2 * xp.sum(cost.centre**2):
@@ -112,7 +112,7 @@ def _by_cuts(inner: Subproblems, columns: Columns, cost: ReducedCost) -> Priced:
         kept = backend.compile(ReducedCost.plain)(cost, u)[0] <= KEPT_PROMISE * promised
         if kept or profit <= inner_tol(inner) * float(cost.unit):
             break
-    return Priced(columns, profit, touch)
+    return Priced(columns, profit, aggregate)
 
 
 def _cuts(model: Form, table: Table) -> tuple[Array, Array]:

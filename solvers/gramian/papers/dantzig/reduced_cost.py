@@ -9,7 +9,7 @@ from gramian.model.box import EPSILON, HAIR, Box
 from gramian.model.form import Form
 from gramian.model.hessians import Diagonal, Hessian, Structure, Structured
 from gramian.model.signs import cone_of, generic_point
-from gramian.model.term import Term
+from gramian.model.term import Magnitudes, Opaque, Term
 from gramian.objectives.quadratic import QuadraticTerm
 from gramian_backend import Array, Backend, static, tree
 
@@ -19,7 +19,7 @@ SPRING = 0.1
 
 
 @tree
-class ReducedCost(Term):
+class ReducedCost(Opaque):
     """(f(u) − pricesᵀu)/unit + proximal_weight·‖u − centre‖²/2, on the cone."""
 
     f: Term
@@ -42,13 +42,8 @@ class ReducedCost(Term):
     def structure(self) -> Structure:
         return Structure.DENSE
 
-    @property
-    def known_convex(self) -> bool:
-        return False
-
-    @property
-    def hessian_shows_concavity(self) -> bool:
-        return self.f.hessian_shows_concavity
+    def curves_down(self, H: Hessian, noise: Array) -> Array:
+        return self.f.curves_down(H, noise)
 
     def plain(self, u: Array) -> tuple[Array, Array]:
         """The value and the gradient without the spring."""
@@ -67,8 +62,9 @@ class ReducedCost(Term):
         identity = xp.eye(x.shape[0], dtype=xp.float64, device=backend.device)
         return backend.matrix(H.dense() / self.unit + self.proximal_weight * identity)
 
-    def gradient_terms(self, x: Array, gradient: Array) -> Array:
-        return abs(gradient) + 2 * abs(self.prices) / self.unit
+    def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
+        cancelled = 2 * abs(self.prices) / self.unit
+        return Magnitudes(abs(gradient) + cancelled, response=cancelled)
 
     def profit(self, slope: Array) -> Array:
         """The most that a column of length one can earn, if f lies above slopeᵀu."""

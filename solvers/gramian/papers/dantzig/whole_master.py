@@ -57,6 +57,6 @@ class WholeMaster:
         if not self.literal:
             # By convexity, x costs less than the columns that it is made of.
             columns = columns.extended(normalised(model, x))
-        pricing, (columns, profit, touch) = self.pricing.price(inner, columns, prices, x)
-        cycle = Cycle(x, y, solution.metrics, profit, touch)
+        pricing, (columns, profit, aggregate) = self.pricing.price(inner, columns, prices, x)
+        cycle = Cycle(x, y, solution.metrics, profit, aggregate)
         return replace(self, columns=columns, pricing=pricing, restart=restart), cycle

@@ -7,9 +7,10 @@ rows adds to it. So on the rows that the direction keeps, the searches follow th
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gramian.ipm.line_search import LONGEST_TRIAL, NOISE, minimise_along
+from gramian.ipm.line_search import LONGEST_TRIAL, minimise_along
 from gramian.model.box import Box
 from gramian.model.form import Form
+from gramian.model.step_control import VALUE_NOISE
 from gramian.papers.piecewise.subproblem import MET
 from gramian_backend import Array
 
@@ -95,7 +96,7 @@ def goldstein_step(model: Form, x: Array, direction: Array, y: Array) -> Step:
     """A point that passes the modified Goldstein test."""
     xp, line = model.backend.xp, _Line.of(model, x, direction, y)
     here, first = line.at(xp.zeros_like(line.longest))
-    noise = NOISE * (abs(here) + xp.sum(abs(line.prices * x)))
+    noise = VALUE_NOISE * (abs(here) + xp.sum(abs(line.prices * x)))
 
     def slope_of_parabola(step: Array) -> Array:
         """(2Q − 1) times the first slope, so ε ≤ Q ≤ 1 − ε says that it has shrunk to 1 − 2ε."""

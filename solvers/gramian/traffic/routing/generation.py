@@ -16,7 +16,7 @@ from gramian.traffic.routing.merging import merge
 from gramian.traffic.routing.routes import Routes
 from gramian.traffic.routing.shifting import Split, shifted
 from gramian.traffic.task import Loading
-from gramian.verify import ROUNDING
+from gramian.verify import SUM_ROUNDING
 from gramian_backend import Backend
 
 # A master is solved to this share of the gap, but not beyond FINAL_SHARE of the one asked for.
@@ -62,7 +62,7 @@ def _improvable(routes: Routes, now: Loading, trees: Trees) -> tuple[Indices, fl
     """The pairs that are to get a new route, and the part of the gap that new routes make up."""
     known = routes.least(routes.links @ now.price)
     savings = trees.graph.pairs.trips * (known - trees.least)
-    pairs = np.flatnonzero(trees.least < (1 - ROUNDING) * known)
+    pairs = np.flatnonzero(trees.least < (1 - SUM_ROUNDING) * known)
     pairs = pairs[np.argsort(savings[pairs])]
     worthwhile = pairs[np.cumsum(savings[pairs]) > POSTPONED * now.excess]
     most = int(MOST_NEW_LINKS * routes.pair.size / routes.links.nnz)

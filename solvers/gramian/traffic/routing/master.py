@@ -7,8 +7,8 @@ import scipy.sparse
 
 from gramian.driver import Halt, Iterate, Limits, Start, Stop, drive
 from gramian.inputs import Vector
-from gramian.ipm.barrier import Variables
 from gramian.ipm.primal_dual import PrimalDual, State
+from gramian.ipm.variables import Variables
 from gramian.ipm.work import Work
 from gramian.model.box import Box
 from gramian.model.form import Form
@@ -49,7 +49,7 @@ class Resumed(PrimalDual):
         _, gradient = work.model.f.evaluate(x)
         v, y = xp.concat([x, model.rows.low]), model.A.matvec(x * (gradient - z))
         pulls = bounds.present * work.on_columns(z)
-        return self.at_point(work, Variables(v, y, bounds.distances(v), pulls))
+        return self.at_point(work, Variables.of(work, v, y, bounds.distances(v), pulls))
 
 
 class Master:

@@ -1,0 +1,40 @@
+"""The numbers on which a proof rests, beside the user's `tol`. docs/statuses.md has the rules."""
+
+from gramian.model.box import EPSILON
+
+# --- Rounding, as a share of the total size of the terms
+
+# The most in any sum.
+SUM_ROUNDING = 64 * EPSILON
+# As it typically comes out, since errors of either sign cancel: in f, and in one row.
+VALUE_ROUNDING = EPSILON / 100
+ROW_ROUNDING = EPSILON / 4
+
+# --- A reduced cost that points to an infinite bound
+
+# One whose terms all vanish is measured against this, times the size of its column or of its slope
+# if below one. A floor of one would pass over whole costs in small units.
+COST_FLOOR = 1e-3
+# Rows can pass the smallest cost on to any column, so no floor is more than this many times it.
+COST_RANGE = 1e3
+# However loose tol is, the dual residual may be only this share of a slope.
+MOST_DUAL_RESIDUAL = 1e-6
+# The terms of a gradient may be this many times its size at a point of modest size.
+TERM_GROWTH = 100.0
+
+# --- Tangents
+
+# A tangent that all but touches a smooth f at x has its gradient to well within this share.
+GRADIENT_JUMP = 1e-2
+# How far f must fall below its tangent to be called not convex: beyond float32 or six-digit data.
+UNDERCUT = 1e-5
+
+# --- Certificates
+
+# A sum counts as zero once it is this small beside its terms. There is no absolute floor, so the
+# proof does not depend on the units of rows or columns.
+CANCELLATION = 1e-13
+# A contradiction must be this large beside its terms, or it may be rounding in the user's data.
+CERTIFICATE_MARGIN = 1e-10
+# An interior point leaves small entries where a certificate has zeros. These cuts are tried.
+CERTIFICATE_CUTS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 0.0)
