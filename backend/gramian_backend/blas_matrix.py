@@ -1,6 +1,5 @@
 """A dense NumPy matrix on SciPy's BLAS. Beside the Gram product, its cost is passes over memory."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self
 
@@ -26,24 +25,11 @@ class BlasMatrix(DenseMatrix):
 
     def matvec(self, x: Array) -> Array:
         if self.is_symmetric:
-            return self._recalled("matvec", x, lambda: blas.dsymv(1.0, self.data, x, lower=1))
-        return self._recalled("matvec", x, lambda: _gemv(self.data, x))
+            return blas.dsymv(1.0, self.data, x, lower=1)
+        return _gemv(self.data, x)
 
     def rmatvec(self, y: Array) -> Array:
-        return self._recalled("rmatvec", y, lambda: _gemv(self.data.T, y))
-
-    def _recalled(self, side: str, vector: Array, multiply: Callable[[], Array]) -> Array:
-        """A step and its verification ask for the same products, so the last ones are kept."""
-        if self.data.size < BLOCK_ENTRIES:
-            return multiply()
-        key, last = vector.tobytes(), self._last_products.get(side)
-        if last is None or last[0] != key:
-            last = self._last_products[side] = key, multiply()
-        return last[1].copy()
-
-    @cached_property
-    def _last_products(self) -> dict[str, tuple[bytes, Array]]:
-        return {}
+        return _gemv(self.data.T, y)
 
     def gram(
         self,

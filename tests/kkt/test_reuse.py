@@ -5,9 +5,10 @@ import pytest
 
 import gramian as gm
 from bench import generators
-from gramian.kkt import Precision, reuse, settings
+from gramian.kkt import Precision, Refined, analyse, reuse, settings
 from gramian.kkt.dense import RowGram
 from gramian.model.hessians import Diagonal, Structure
+from gramian.verify import Products
 from gramian_backend import blas_matrix, get_backend
 from gramian_backend.blas_matrix import BlasMatrix
 from gramian_backend.generic import GenericBackend
@@ -143,20 +144,29 @@ def test_the_papers_methods_get_a_new_factor_each_time(monkeypatch, method):
     assert 1 <= len(probes) <= 4
 
 
-def test_a_product_is_recalled_only_for_the_same_vector(monkeypatch):
-    monkeypatch.setattr(blas_matrix, "BLOCK_ENTRIES", 1)
-    A, x = np.arange(9.0).reshape(3, 3), np.ones(3)
+def test_a_product_is_shared_only_for_the_same_vector(monkeypatch):
+    A, x, y = np.arange(9.0).reshape(3, 3) - 4, np.ones(3), np.array([1.0, -1, 2])
     matrix, passes = get_backend("numpy").matrix(A), counted(monkeypatch, blas_matrix, "_gemv")
-    matrix.matvec(x)[:] = np.nan
-    np.testing.assert_array_equal(matrix.matvec(x.copy()), A @ x)
-    assert len(passes) == 1
-    np.testing.assert_array_equal(matrix.rmatvec(x), x @ A)
-    x[0] = 2
-    np.testing.assert_array_equal(matrix.matvec(x), A @ x)
+    known = Products.of(matrix, x, y)
+    for u, v, more in ((x.copy(), y.copy(), 0), (2 * x, y, 2), (x, -y, 2), (y, x, 4)):
+        passes.clear()
+        found = Products.of(matrix, u, v, known)
+        assert len(passes) == more
+        np.testing.assert_array_equal(found, [u, A @ u, abs(A) @ abs(u), v, v @ A, abs(v) @ abs(A)])
+
+
+def test_a_refinement_takes_three_passes_over_the_data(monkeypatch):
+    backend, rng = get_backend("numpy"), np.random.default_rng(0)
+    A, H = backend.matrix(rng.normal(size=(M, N))), Diagonal(np.ones(N))
+    factor = analyse(backend, A, Structure.DIAGONAL).factor(H, np.ones(N), np.ones(M))
+    system, rhs = Refined(backend, A, H, np.ones(N + M), factor), rng.normal(size=N + M)
+    passes = counted(monkeypatch, blas_matrix, "_gemv")
+    solution, image = system.rough_with_image(rhs)
+    assert len(passes) == 3
+    np.testing.assert_array_equal(image, system.apply(solution))
 
 
 def test_a_step_and_its_verification_share_four_passes_over_the_data(monkeypatch):
-    monkeypatch.setattr(blas_matrix, "BLOCK_ENTRIES", 1)
     problem, passes, marks = curved("entropy"), counted(monkeypatch, blas_matrix, "_gemv"), []
 
     def mark(record):

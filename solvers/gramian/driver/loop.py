@@ -166,23 +166,31 @@ def verified(model: Form, report: Report, tol: float) -> Iterate:
 
 def begin(
     method: InnerMethod[Work, State], model: Form, work: Work, start: Start | None, tol: float
-) -> tuple[State, Assessment]:
+) -> tuple[tuple[State, verify.Scales], Assessment]:
     """The start and its verification, as one program."""
-    state = method.init(model, work, start)
-    return state, assess(model, method.report(work, state), tol)
+    state, scales = method.init(model, work, start), verify.Scales.of(model)
+    return (state, scales), assess(model, method.report(work, state), tol, scales)
 
 
 def advance(
-    method: InnerMethod[Work, State], model: Form, work: Work, state: State, tol: float
-) -> tuple[State, Assessment]:
+    method: InnerMethod[Work, State],
+    model: Form,
+    work: Work,
+    carried: tuple[State, verify.Scales],
+    tol: float,
+) -> tuple[tuple[State, verify.Scales], Assessment]:
     """A step and its verification, as one program."""
-    state = method.step(work, state)
-    return state, assess(model, method.report(work, state), tol)
+    state, scales = method.step(work, carried[0]), carried[1]
+    return (state, scales), assess(model, method.report(work, state), tol, scales)
 
 
-def assess(model: Form, report: Report, tol: float) -> Assessment:
+def assess(
+    model: Form, report: Report, tol: float, scales: verify.Scales | None = None
+) -> Assessment:
     xp, flags = model.backend.xp, _flags(report)
-    point, metrics = verify.measure(model, report.x, report.y, tol, report.aggregate)
+    point, metrics = verify.measure(
+        model, report.x, report.y, tol, report.aggregate, scales=scales, known=report.products
+    )
     values = [*metrics, report.merit, *report.extra.values(), *flags.values()]
     numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in values])
     return Assessment(point, numbers, tuple(report.extra), tuple(flags))

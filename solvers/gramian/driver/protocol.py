@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 from gramian.model.form import Form
 from gramian.objectives import Objective
-from gramian.verify import Aggregate
+from gramian.verify import Aggregate, Products
 from gramian_backend import Array
 
 Work = TypeVar("Work")
@@ -34,6 +34,8 @@ class Report(NamedTuple):
     """For a method with a goal on top of `tol`: whether it is still unmet."""
     aggregate: Aggregate | None = None
     """Tangents that may bound f better than the one at x."""
+    products: Products | None = None
+    """Those that the step has taken, which its verification need not take again."""
 
 
 class InnerMethod(Protocol[Work, State]):

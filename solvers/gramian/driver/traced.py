@@ -9,7 +9,7 @@ from gramian.driver.protocol import InnerMethod, State, Work
 from gramian.driver.run import Iterate
 from gramian.driver.settings import PATIENCE, Criteria
 from gramian.model.form import Form
-from gramian.verify import Metrics, Point
+from gramian.verify import Metrics, Point, Scales
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
 
@@ -57,12 +57,13 @@ def drive(
     """
     criteria = Criteria(tol, max_iter, PATIENCE * method.max_iter)
     (m, n), start = model.A.shape, method.init(model, work, None)
+    scales = Scales.of(model)
 
     # The start takes a turn of the loop without a step, so that `verify` is compiled only once.
     def turn(carry: tuple[TracedRun, State]) -> tuple[TracedRun, State]:
         run, before = carry
         state = jax.lax.cond(run.progress.nit < 0, lambda: start, lambda: method.step(work, before))
-        assessment = assess(model, method.report(work, state), tol)
+        assessment = assess(model, method.report(work, state), tol, scales)
         now = assessment.unpacked(assessment.numbers, lambda flag: flag != 0)
         reading, unsettled = trend(before, state)
         signals = now.signals._replace(unsettled=unsettled)

@@ -91,7 +91,7 @@ class Elimination:
         self,
         dual_rhs: Array,
         primal_residual: Array,
-        rough: Array,
+        rough: Array | None,
         dual_residual: Array,
         mu: Array | float = 0.0,
         effort: Effort = BRIEF,
@@ -129,9 +129,8 @@ class Elimination:
         )
 
     def solve(self, dual_rhs: Array, primal_residual: Array) -> Move:
-        rough = self.system.rough(self._right_hand_side(dual_rhs, primal_residual))
         return self.refined(
-            dual_rhs, primal_residual, rough, self.work.backend.xp.zeros_like(dual_rhs)
+            dual_rhs, primal_residual, None, self.work.backend.xp.zeros_like(dual_rhs)
         )
 
     def _right_hand_side(self, dual_rhs: Array, primal_residual: Array) -> Array:

@@ -73,11 +73,12 @@ class Linearisation:
         return self._recovered(change, move)
 
     def refined(
-        self, change: Change, rough: Variables, effort: Effort = THOROUGH
+        self, change: Change, rough: Variables | None, effort: Effort = THOROUGH
     ) -> tuple[Variables, Tuning]:
         """`direction(change)`, made as accurate as the residuals call for; and what that taught."""
         dual, primal, _ = self.residuals
-        solution = self.backend.xp.concat([rough.v[: self.work.n], rough.y])
+        xp, n = self.backend.xp, self.work.n
+        solution = None if rough is None else xp.concat([rough.v[:n], rough.y])
         rhs = self._dual_rhs(change)
         move = self.equations.refined(rhs, primal, solution, dual, self.mu, effort)
         return self._recovered(change, move), move.tuning

@@ -22,6 +22,7 @@ from gramian.ipm.work import Work
 from gramian.model.form import Form
 from gramian.model.step_control import Evaluated, Line
 from gramian.objectives import Objective
+from gramian.verify import Products
 from gramian_backend import Array, static, tree
 
 
@@ -29,6 +30,7 @@ class State(NamedTuple):
     point: Variables
     at: Evaluated
     """The objective's smooth part."""
+    products: Products
     residuals: Residuals
     steps: tuple[Array, Array]
     """The primal and the dual step that led here."""
@@ -71,13 +73,11 @@ class PrimalDual:
     def at_point(self, work: Work, point: Variables) -> State:
         """The first state, for a start that has been chosen."""
         at = Evaluated(*work.smooth.evaluate(point.v[: work.n]))
-        residuals, zero = (
-            Residuals.at(work, point, at.gradient),
-            work.backend.xp.zeros_like(at.value),
-        )
+        products, zero = work.products(point.v, point.y), work.backend.xp.zeros_like(at.value)
+        residuals = Residuals.at(work, point, products, at.gradient)
         steering, tuning = Steering.at_start(work, point), Tuning.first(work)
         tuning = tuning.reusing(work.backend, tuning.level)  # The start has left a factor.
-        return State(point, at, residuals, (zero, zero), zero, zero > 0, steering, tuning)
+        return State(point, at, products, residuals, (zero, zero), zero, zero > 0, steering, tuning)
 
     def step(self, work: Work, state: State) -> State:
         backend, n, point = work.backend, work.n, state.point
@@ -108,8 +108,10 @@ class PrimalDual:
         point = point._replace(pairs=work.cones.polished(point.pairs))
         steering, point = state.steering.after(work, point, backend.xp.maximum(*longest))
 
-        residuals, tuning = Residuals.at(work, point, at.gradient), _reusing(newton, tuning, Hdx)
-        return State(point, at, residuals, (primal, dual), damping, curves_down, steering, tuning)
+        products, steps = work.products(point.v, point.y), (primal, dual)
+        residuals = Residuals.at(work, point, products, at.gradient)
+        tuning = _reusing(newton, tuning, Hdx)
+        return State(point, at, products, residuals, steps, damping, curves_down, steering, tuning)
 
     def report(self, work: Work, state: State) -> Report:
         xp, point, (dual, primal, cones) = work.backend.xp, state.point, state.residuals
@@ -117,13 +119,14 @@ class PrimalDual:
         merit = mu + sum(xp.sum(abs(each)) for each in (dual, primal, *cones)) / point.v.shape[0]
         primal_step, dual_step = state.steps
         extra = {"mu": mu / work.scaling.weight, "primal_step": primal_step, "dual_step": dual_step}
-        return Report(*work.undo(point.v, point.y), merit, extra, curves_down=state.curves_down)
+        x, y = work.undo(point.v, point.y)
+        return Report(x, y, merit, extra, curves_down=state.curves_down, products=state.products)
 
 
 def _linearised(work: Work, state: State) -> Linearisation:
     xp, point = work.backend.xp, state.point
     slope = subgradient(work, point, state.at.gradient)
-    sizes = work.sizes(point.v, point.y, slope, xp.mean(point.z))
+    sizes = work.sizes(point.v, point.y, state.products, slope, xp.mean(point.z))
     damping = work.on_columns(state.damping + xp.zeros_like(slope))
     return Linearisation.at(work, point, state.residuals, sizes, state.tuning, damping)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from gramian.ipm.cones import Pairs
 from gramian.ipm.work import Work
 from gramian.model.cone import Pair
+from gramian.verify import Products
 from gramian_backend import Array
 
 
@@ -51,9 +52,9 @@ class Residuals(NamedTuple):
     """Each cone's G v + h − w."""
 
     @classmethod
-    def at(cls, work: Work, point: Variables, gradient: Array) -> "Residuals":
+    def at(cls, work: Work, point: Variables, products: Products, gradient: Array) -> "Residuals":
         xp, n, (v, y, pairs) = work.backend.xp, work.n, point
-        Ax, prices = work.scaling.products(v[:n], y)
+        Ax, prices = work.scaling.scaled(products.Ax, products.prices)
         reduced = xp.concat([subgradient(work, point, gradient) - prices, y])
         return cls(
             xp.where(work.bounds.box.fixed, 0.0, reduced - work.bounds.normal(point.z)),

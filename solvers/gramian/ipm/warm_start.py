@@ -15,6 +15,7 @@ from gramian.ipm.linearisation import Linearisation
 from gramian.ipm.variables import Residuals, Variables, subgradient
 from gramian.ipm.work import Work
 from gramian.model.cone import Pair
+from gramian.verify import Products
 from gramian_backend import Array
 
 
@@ -23,6 +24,7 @@ class _Guess(NamedTuple):
 
     v: Array
     y: Array
+    products: Products
     gradient: Array
     reduced: Array
     violations: Array
@@ -73,15 +75,16 @@ def _warm(work: Work, guess: _Guess, units: _Units, misfit: Array) -> Variables:
 
 def _guess(work: Work, x: Array, y: Array) -> _Guess:
     model, xp = work.model, work.backend.xp
-    Ax, prices = model.A.matvec(x), work.prices(y)
+    products = work.products(x, y)
+    Ax, prices = work.scaling.scaled(products.Ax, products.prices)
     # At a kink, the gradient is noise.
-    gradient = model.f.tangent(x, model.f.evaluate(x)[1], prices[: work.n], model.box).slope
+    gradient = model.f.tangent(x, model.f.evaluate(x)[1], prices, model.box).slope
     v = xp.concat([x, model.rows.clip(Ax)])
-    reduced = xp.where(work.bounds.box.fixed, 0.0, work.on_columns(gradient) - prices)
+    reduced = xp.where(work.bounds.box.fixed, 0.0, xp.concat([gradient - prices, y]))
     # The scaled entries are about one, so a row's length is about the root of their count.
     lengths = xp.sqrt(xp.maximum(work.scaling.original.counts()[0], 1.0))
     violations = xp.concat([xp.zeros_like(x), abs(v[work.n :] - Ax) / lengths])
-    return _Guess(v, y, gradient, reduced, violations)
+    return _Guess(v, y, products, gradient, reduced, violations)
 
 
 def _units(work: Work, guess: _Guess) -> _Units:
@@ -95,7 +98,7 @@ def _units(work: Work, guess: _Guess) -> _Units:
     slope = xp.where(xp.any(bounds.hard), slope, settings.FALLBACK_SHARE * slope)
     dual = xp.mean(xp.sqrt(abs(guess.reduced))) ** 2 + slope + settings.LEAST_UNIT
     # A reduced cost that is the difference of large terms moves by much when they move by little.
-    terms = work.sizes(guess.v, guess.y, guess.gradient, dual).dual
+    terms = work.sizes(guess.v, guess.y, guess.products, guess.gradient, dual).dual
     primal, dual = (
         xp.minimum(primal, settings.LARGEST_UNIT),
         xp.minimum(dual, settings.LARGEST_UNIT),
@@ -131,8 +134,9 @@ def _shifted(work: Work, point: Variables, units: _Units, margin: Array, safe: A
 def _newton_step(work: Work, point: Variables) -> tuple[Variables, Array]:
     """Where a step towards the optimum leads, perhaps past some bounds; and its length."""
     xp, gradient = work.backend.xp, work.smooth.evaluate(point.v[: work.n])[1]
-    residuals = Residuals.at(work, point, gradient)
-    sizes = work.sizes(point.v, point.y, subgradient(work, point, gradient), xp.mean(point.z))
+    products, slope = work.products(point.v, point.y), subgradient(work, point, gradient)
+    residuals = Residuals.at(work, point, products, gradient)
+    sizes = work.sizes(point.v, point.y, products, slope, xp.mean(point.z))
     newton = Linearisation.at(work, point, residuals, sizes, Tuning.first(work))
     direction = newton.centring(0.0).direction
     longest = work.cones.longest_steps(point.pairs, direction.pairs)

@@ -14,6 +14,7 @@ from gramian.model.bounds import Bounds
 from gramian.model.form import Form
 from gramian.model.term import Term
 from gramian.transforms.scaling import Scaling, scale
+from gramian.verify import Products
 from gramian_backend import Array, Backend, tree
 
 
@@ -67,6 +68,14 @@ class Work:
         """Cᵀy."""
         return self.backend.xp.concat([self.model.A.rmatvec(y), -y])
 
+    def primal_residual_of(self, v: Array, products: Products) -> Array:
+        """C v, from products that have been taken."""
+        return self.scaling.rows * products.Ax - v[self.n :]
+
+    def prices_of(self, y: Array, products: Products) -> Array:
+        """Cᵀy, likewise."""
+        return self.backend.xp.concat([self.scaling.scaled(products.Ax, products.prices)[1], -y])
+
     def on_columns(self, values: Array) -> Array:
         """A vector like v, with these values for x and zeros for s."""
         return self.backend.xp.concat([values, self.backend.xp.zeros_like(self.model.rows.low)])
@@ -78,10 +87,16 @@ class Work:
         value, gradient = self.smooth.evaluate(x)
         return xp.where(xp.isfinite(value + xp.sum(gradient)), x, domain.inside(fallback))
 
-    def sizes(self, v: Array, y: Array, gradient: Array, multiplier: Array) -> Sizes:
+    def products(self, v: Array, y: Array, known: Products | None = None) -> Products:
+        """They are taken with the unscaled A, so that verification can share them."""
+        return Products.of(self.scaling.original, *self.scaling.unscaled(v[: self.n], y), known)
+
+    def sizes(
+        self, v: Array, y: Array, products: Products, gradient: Array, multiplier: Array
+    ) -> Sizes:
         """`multiplier` is that of a typical bound, for when y and the gradient vanish."""
         xp = self.backend.xp
-        row_terms, column_terms = self.scaling.term_sizes(v[: self.n], y)
+        row_terms, column_terms = self.scaling.scaled(products.row_terms, products.price_terms)
         primal, dual = abs(v), abs(xp.concat([gradient, y]))
         primal_floor = settings.SIZE_FLOOR * (xp.mean(primal) + settings.LEAST_PRIMAL)
         dual_floor = settings.SIZE_FLOOR * (

@@ -99,8 +99,13 @@ class ColumnsEliminated:
     level: Level
 
     def solve(self, r: Array, t: Array) -> tuple[Array, Array]:
+        return self.solve_with_prices(r, t)[:2]
+
+    def solve_with_prices(self, r: Array, t: Array) -> tuple[Array, Array, Array]:
+        """dx and dy, and the Aᵀdy that was found on the way."""
         dy = self.schur.solve(t - self.A.matvec(self.solve_columns(r)))
-        return self.solve_columns(r + self.A.rmatvec(dy)), dy
+        prices = self.A.rmatvec(dy)
+        return self.solve_columns(r + prices), dy, prices
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from array_api_compat import is_writeable_array
 
+from gramian.kkt.dense import ColumnsEliminated
 from gramian.kkt.protocol import Factor
 from gramian.model.box import HAIR
 from gramian.model.hessians import Hessian
@@ -64,16 +65,27 @@ class Refined:
         n = self.A.shape[1]
         return self.backend.xp.concat(self.factor.solve(rhs[:n], rhs[n:]))
 
-    def apply(self, solution: Array) -> Array:
+    def rough_with_image(self, rhs: Array) -> tuple[Array, Array]:
+        """That answer and the system times it, which can share a pass over A."""
+        n, factor = self.A.shape[1], self.factor
+        if not (isinstance(factor, ColumnsEliminated) and factor.A is self.A):
+            solution = self.rough(rhs)
+            return solution, self.apply(solution)
+        dx, dy, prices = factor.solve_with_prices(rhs[:n], rhs[n:])
+        solution = self.backend.xp.concat([dx, dy])
+        return solution, self.apply(solution, prices)
+
+    def apply(self, solution: Array, prices: Array | None = None) -> Array:
         n = self.A.shape[1]
         dx, dy = solution[:n], solution[n:]
-        products = [self.H.matvec(dx) - self.A.rmatvec(dy), self.A.matvec(dx)]
+        prices = self.A.rmatvec(dy) if prices is None else prices
+        products = [self.H.matvec(dx) - prices, self.A.matvec(dx)]
         return self.backend.xp.concat(products) + self.diagonal * solution
 
     def refine(
-        self, rhs: Array, solution: Array, tolerance: Array, effort: Effort = BRIEF
+        self, rhs: Array, solution: Array | None, tolerance: Array, effort: Effort = BRIEF
     ) -> Refinement:
-        """Improve a solution until each equation is within its tolerance, or progress ends."""
+        """Improve a solution, by default the factor's own, until it is accurate or stalls."""
         backend, xp = self.backend, self.backend.xp
         # Rows fill from the end where arrays can be written. Elsewhere they shift in, over zeros.
         in_place = is_writeable_array(rhs)
@@ -82,8 +94,8 @@ class Refined:
             return xp.any(abs(now.residual) > 1) & now.improving & (now.count < effort.most)
 
         def improve(now: _Refining) -> _Refining:
-            correction = self.rough(now.residual * tolerance)
-            image = self.apply(correction) / tolerance
+            correction, image = self.rough_with_image(now.residual * tolerance)
+            image = image / tolerance
             first = effort.most - now.count if in_place else 0
             used = slice(first, None) if first < effort.most else slice(0)
             corrections = backend.matrix(now.corrections[used, :])
@@ -115,7 +127,10 @@ class Refined:
             make = xp.empty if in_place else xp.zeros
             return make((effort.most, rhs.shape[0]), dtype=xp.float64, device=backend.device)
 
-        residual = (rhs - self.apply(solution)) / tolerance
+        solution, image = (
+            self.rough_with_image(rhs) if solution is None else (solution, self.apply(solution))
+        )
+        residual = (rhs - image) / tolerance
         start = _Refining(0, solution, residual, True, room(), room())
         end = backend.while_loop(unfinished, improve, start)
         return Refinement(end.solution, abs(end.residual), end.count)

@@ -20,6 +20,7 @@ from gramian.ipm.work import Work
 from gramian.model.box import HAIR
 from gramian.model.form import Form
 from gramian.objectives import Linear, Objective
+from gramian.verify import Products
 from gramian_backend import Array, static, tree
 
 PAPER_STEP, PAPER_ARTIFICIAL_COST = 0.97, 1e6
@@ -43,6 +44,7 @@ class State(NamedTuple):
     room: Array
     """The distances to the lower and the upper bounds, which subtraction would round."""
     y: Array
+    products: Products
     gap: Array
     """The mean of |reduced cost|·room. It gives the equations the scale of a barrier's."""
     artificial: Array
@@ -95,13 +97,14 @@ class Affine:
             margin = xp.min(xp.where(work.bounds.present > 0, point.w, xp.inf))
             v = box.shrunk(xp.where(xp.isfinite(margin), margin, 0.0)).clip(point.v)
         room, one = xp.stack([v - box.low, box.high - v]), xp.ones_like(work.scaling.weight)
-        return State(v, room, xp.zeros_like(work.model.rows.low), one, one, Tuning.first(work))
+        y = xp.zeros_like(work.model.rows.low)
+        return State(v, room, y, work.products(v, y), one, one, Tuning.first(work))
 
     def step(self, work: Work, state: State) -> State:
         xp, v = work.backend.xp, state.v
         c = work.on_columns(work.model.f.polynomial(work.n)[0])
         D = xp.minimum(xp.min(state.room, axis=0), FAR * (abs(v) + xp.mean(abs(v)) + 1))
-        primal_residual = work.primal_residual(v)
+        primal_residual = work.primal_residual_of(v, state.products)
         lowering, repairing = _directions(work, state, c, D, primal_residual)
         y = state.y + lowering.y
 
@@ -128,20 +131,29 @@ class Affine:
             repair = lower * ratio
         dx, y = lower * lowering.v + repair * repairing.v, y + repair / lower * repairing.y
 
-        gap = xp.sum(D * abs(c - work.prices(y))) / v.shape[0] + HAIR
+        products = work.products(v + dx, y)
+        gap = xp.sum(D * abs(c - work.prices_of(y, products))) / v.shape[0] + HAIR
         room = state.room + xp.stack([dx, -dx])
-        return State(v + dx, room, y, gap, state.artificial * (1 - repair), lowering.tuning)
+        return State(
+            v + dx, room, y, products, gap, state.artificial * (1 - repair), lowering.tuning
+        )
 
     def report(self, work: Work, state: State) -> Report:
         x, y = work.undo(state.v, state.y)
-        return Report(x, y, state.gap + state.artificial, {"artificial": state.artificial})
+        merit, extra = state.gap + state.artificial, {"artificial": state.artificial}
+        return Report(x, y, merit, extra, products=state.products)
 
 
 def _directions(
     work: Work, state: State, c: Array, D: Array, primal_residual: Array
 ) -> tuple[Move, Move]:
     """The move that lowers the cost, and the shortest one that meets the rows."""
-    xp, sizes = work.backend.xp, work.sizes(state.v, state.y, c[: work.n], state.gap)
+    xp, sizes = (
+        work.backend.xp,
+        work.sizes(state.v, state.y, state.products, c[: work.n], state.gap),
+    )
     equations = Elimination.of(work, state.gap / (D**2 + HAIR**2), sizes, state.tuning)
-    lowering = equations.solve(work.prices(state.y) - c, xp.zeros_like(primal_residual))
+    lowering = equations.solve(
+        work.prices_of(state.y, state.products) - c, xp.zeros_like(primal_residual)
+    )
     return lowering, equations.solve(xp.zeros_like(c), primal_residual)

@@ -23,7 +23,7 @@ from gramian.objectives import Entropy, Linear, Objective
 from gramian.objectives.entropy import EntropyTerm
 from gramian.papers import entropic_dual
 from gramian.papers.entropic_dual import EntropicDual, ExponentialSlopes, Slopes
-from gramian.verify import SUM_ROUNDING, largest
+from gramian.verify import SUM_ROUNDING, Products, largest
 from gramian_backend import Array, static, tree
 
 # A stage divides μ by this, or by a root of it down to LEAST_COOLING if the tangent strays.
@@ -69,6 +69,8 @@ class Proposal(NamedTuple):
     mu: Array
     step: Array
     at_rounding: Array
+    products: Products
+    """Of v, and of the y at which the search ended."""
 
 
 class State(NamedTuple):
@@ -155,13 +157,18 @@ class CurvedSearch:
             else xp.maximum(xp.where(mu > 0, mu, 1.0), _last_mu(dual))
         )
         v = dual.respond(profit, mu).v
-        proposal = Proposal(v, y, rows.primal_residual(v), mu, 0 * mu, mu < 0)
+        products = rows.products(v, y)
+        proposal = Proposal(
+            v, y, rows.primal_residual_of(v, products), mu, 0 * mu, mu < 0, products
+        )
         return State(Position(y, profit, mu), proposal, Tuning.first(rows))
 
     def step(self, work: DualWork, state: State) -> State:
         rows, dual, xp, at = work.rows, work.dual, work.rows.backend.xp, state.at
         v, weights = dual.respond(at.profit, at.mu)
-        g, sizes = rows.primal_residual(v), rows.sizes(v, at.y, dual.costs[: rows.n], at.mu)
+        products = rows.products(v, at.y, state.proposal.products)
+        g = rows.primal_residual_of(v, products)
+        sizes = rows.sizes(v, at.y, products, dual.costs[: rows.n], at.mu)
         off = xp.minimum(_worst(rows, g, sizes), 1.0)
 
         temperature = xp.maximum(at.mu, dual.coldest) / dual.unit
@@ -187,7 +194,9 @@ class CurvedSearch:
         """Propose the point that was reached, and begin the next stage if it meets the rows."""
         rows, dual, xp = work.rows, work.dual, work.rows.backend.xp
         v = dual.respond(at.profit, at.mu).v
-        g, sizes = rows.primal_residual(v), rows.sizes(v, at.y, dual.costs[: rows.n], at.mu)
+        products = rows.products(v, at.y)
+        g = rows.primal_residual_of(v, products)
+        sizes = rows.sizes(v, at.y, products, dual.costs[: rows.n], at.mu)
         off = _worst(rows, g, sizes)
         # The change of y that keeps x as it is while μ goes to zero.
         cooling = xp.where(at.mu > dual.coldest, at.profit, 0.0)
@@ -196,7 +205,7 @@ class CurvedSearch:
         cools = (off <= close) & (at.mu > _last_mu(dual))
         onward = rows.backend.cond(cools, lambda: _cooled(work, at, tangent, sizes), lambda: at)
         y = at.y + tangent if self.mu is None else at.y
-        return onward, Proposal(v, y, g, at.mu, step, off <= SUM_ROUNDING)
+        return onward, Proposal(v, y, g, at.mu, step, off <= SUM_ROUNDING, products)
 
     def _search(
         self, work: DualWork, at: Position, v: Array, g: Array, d: Array, z: Array
@@ -232,7 +241,8 @@ class CurvedSearch:
         extra = {"mu": found.mu / scaling.weight, "step": found.step, "gradient_norm": norm}
         merit = found.mu * xp.where(last, norm / (1 + norm), 1.0)
         finished = None if self.mu is None else last & ((norm <= self.zeta) | found.at_rounding)
-        return Report(*work.rows.undo(found.v, found.y), merit, extra, finished=finished)
+        x, y = work.rows.undo(found.v, found.y)
+        return Report(x, y, merit, extra, finished=finished, products=found.products)
 
 
 def _worst(rows: Work, primal_residual: Array, sizes: Sizes) -> Array:

@@ -25,6 +25,7 @@ from gramian.model.box import HAIR
 from gramian.model.cone import Pair
 from gramian.model.form import Form
 from gramian.objectives import Linear, Objective
+from gramian.verify import Products
 from gramian_backend import Array, static, tree
 
 # Karmarkar's own step. The search starts from it, which is what keeps the method polynomial.
@@ -33,6 +34,7 @@ SAFE_STEP = 0.25
 
 class State(NamedTuple):
     point: Variables
+    products: Products
     artificial: Array
     """λ: the share of the first residuals and gap that is left."""
     step: Array
@@ -95,7 +97,8 @@ class Karmarkar:
             else starting_point.choose(model, work, start)
         )
         one = xp.ones_like(work.scaling.weight)
-        return State(point, one, 0 * one, 0 * one, (Tuning.first(work),) * 2)
+        products = work.products(point.v, point.y)
+        return State(point, products, one, 0 * one, 0 * one, (Tuning.first(work),) * 2)
 
     def step(self, work: Work, state: State) -> State:
         xp, point = work.backend.xp, state.point
@@ -116,7 +119,7 @@ class Karmarkar:
         length = alpha * stretch / (1 - alpha * stretch * mean)
         artificial = state.artificial * (1 + length * direction.artificial)
         point = point.moved(direction.change, length, length)
-        return State(point, artificial, alpha, longest, tunings)
+        return State(point, work.products(point.v, point.y), artificial, alpha, longest, tunings)
 
     def _search(self, work: Work, h: Array, count: Array, longest: Array) -> Array:
         """The paper's dichotomy, which halves the way to the boundary while the potential falls.
@@ -140,7 +143,7 @@ class Karmarkar:
             "longest_step": state.longest_step,
             "artificial": state.artificial,
         }
-        return Report(*work.undo(v, y), state.artificial, extra)
+        return Report(*work.undo(v, y), state.artificial, extra, products=state.products)
 
 
 def _coordinates(work: Work) -> Array:
@@ -167,7 +170,7 @@ def _projected_gradient(work: Work, state: State) -> tuple[Direction, tuple[Tuni
     """
     xp, point = work.backend.xp, state.point
     c, _ = work.model.f.polynomial(work.n)
-    residuals = Residuals.at(work, point, c)
+    residuals = Residuals.at(work, point, state.products, c)
     (remove, grow, descend), tunings = _block_directions(work, state, residuals, c)
 
     def widening(direction: Direction) -> Array:
@@ -190,8 +193,9 @@ def _block_directions(
 ) -> tuple[list[Direction], tuple[Tuning, ...]]:
     """Least squares relative to w is Newton's step at z = μ/w, and relative to z at w = μ/z."""
     xp, present, point = work.backend.xp, work.bounds.present, state.point
-    products = point.w * point.z
-    mu, sizes = work.bounds.mean(products) + HAIR, work.sizes(point.v, point.y, c, xp.mean(point.z))
+    gaps = point.w * point.z
+    mu = work.bounds.mean(gaps) + HAIR
+    sizes = work.sizes(point.v, point.y, state.products, c, xp.mean(point.z))
     nothing = Residuals(xp.zeros_like(point.v), xp.zeros_like(point.y), (0 * present,))
     primal, dual = residuals._replace(dual=nothing.dual), nothing._replace(dual=residuals.dual)
 
@@ -200,9 +204,9 @@ def _block_directions(
     ) -> tuple[list[Variables], Tuning]:
         factored = Linearisation.at(work, at, nothing, sizes, tuning)
         found = []
-        for given, change in ((own, 0 * present), (nothing, mu * present), (other, -products)):
+        for given, change in ((own, 0 * present), (nothing, mu * present), (other, -gaps)):
             newton = replace(factored, residuals=given)
-            direction, tuning = newton.refined((change,), newton.direction((change,)), BRIEF)
+            direction, tuning = newton.refined((change,), None, BRIEF)
             found.append(direction)
         return found, tuning
 

@@ -33,20 +33,13 @@ class Scaling:
     def undo(self, u: Array, y: Array) -> tuple[Array, Array]:
         return self.shift + self.columns * u, self.rows * y / self.weight
 
-    def products(self, u: Array, y: Array) -> tuple[Array, Array]:
-        """A u and Aᵀy for the scaled A."""
-        return self._through(self.original, u, y)
+    def unscaled(self, u: Array, y: Array) -> tuple[Array, Array]:
+        """What `original` multiplies: `undo`, with the fixed columns left at zero."""
+        return self.columns * u, self.rows * y / self.weight
 
-    def term_sizes(self, u: Array, y: Array) -> tuple[Array, Array]:
-        """|A||u| and |A|ᵀ|y| for the scaled A."""
-        return self._through(self.original.absolute(), abs(u), abs(y))
-
-    def _through(self, A: Matrix, u: Array, y: Array) -> tuple[Array, Array]:
-        """By way of the very products that verification takes, which a backend can then share."""
-        return (
-            self.rows * A.matvec(self.columns * u),
-            self.weight * self.columns * A.rmatvec(self.rows * y / self.weight),
-        )
+    def scaled(self, by_row: Array, by_column: Array) -> tuple[Array, Array]:
+        """Products of `original` with those, such as A x and Aᵀy, as products of the scaled A."""
+        return self.rows * by_row, self.weight * self.columns * by_column
 
 
 def scale(model: Form, near: Array | None) -> tuple[Form, Scaling]:

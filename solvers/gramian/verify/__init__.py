@@ -20,6 +20,8 @@ from gramian.verify.optimality import (
     misses,
     residual_at,
 )
+from gramian.verify.products import Products
+from gramian.verify.scales import Scales
 from gramian.verify.settings import CANCELLATION, SUM_ROUNDING, UNDERCUT
 from gramian.verify.tangent import undercuts_tangent
 
@@ -30,6 +32,8 @@ __all__ = [
     "Aggregate",
     "Metrics",
     "Point",
+    "Products",
+    "Scales",
     "farkas_certificate",
     "largest",
     "measure",

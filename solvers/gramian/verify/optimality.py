@@ -6,6 +6,7 @@ from gramian.model.form import Form
 from gramian.model.term import Magnitudes
 from gramian.verify import settings
 from gramian.verify.aggregate import Aggregate
+from gramian.verify.products import Products
 from gramian.verify.scales import Scales
 from gramian_backend import Array, Backend, tree
 
@@ -36,19 +37,27 @@ class Point:
 
 
 def measure(
-    model: Form, x: Array, y: Array, tol: Array | float, aggregate: Aggregate | None = None
+    model: Form,
+    x: Array,
+    y: Array,
+    tol: Array | float,
+    aggregate: Aggregate | None = None,
+    *,
+    scales: Scales | None = None,
+    known: Products | None = None,
 ) -> tuple[Point, Metrics]:
     """Judge a proposal, after moving x into its bounds and y to the signs that its rows allow.
 
     A tangent of f, with z = its slope − Aᵀy, shows that f(x) exceeds the optimum by at most
 
         its slack + Σ zⱼ·(xⱼ − the bound that zⱼ points to) + Σ yᵢ·((A x)ᵢ − the one that yᵢ does).
+
+    `scales` and `known` only spare work that the caller has already done.
     """
     f, xp, box, rows = model.f, model.backend.xp, model.box, model.rows
-    scales = model.kept(Scales.of)
+    scales = Scales.of(model) if scales is None else scales
     x, y = scales.domain.inside(box.clip(x)), signed(model, y)
-    Ax, prices = model.A.matvec(x), model.A.rmatvec(y)
-    row_terms, price_terms = model.A.absolute().matvec(abs(x)), model.A.absolute().rmatvec(abs(y))
+    _, Ax, row_terms, _, prices, price_terms = Products.of(model.A, x, y, known)
 
     fun, gradient = f.evaluate(x)
     unit, sizes = xp.maximum(abs(fun), 1.0), f.magnitudes(x, gradient)
