@@ -86,6 +86,8 @@ def _as_indices(value: Any, n: int) -> Any:
 
 @tree
 class NormTerm(SplitTerm):
+    """cᵀx plus the norm of each group."""
+
     overhead: ClassVar[float] = 0.5
     power: ClassVar[int] = 2
 
@@ -105,7 +107,7 @@ class NormTerm(SplitTerm):
         return self.c
 
     def supporting(self, shares: Array) -> Array:
-        return shares / self.backend.xp.maximum(self.sizes(shares), 1.0)
+        return shares / self.backend.xp.maximum(self.groups.spread(self.sizes(shares)), 1.0)
 
     def domain(self, box: Box) -> Box:
         return box.opened()
@@ -117,10 +119,10 @@ class NormTerm(SplitTerm):
     def hessian(self, x: Array) -> Hessian:
         xp, size = self.backend.xp, self.sizes(x)
         # At the kink there is none, and a first guess at the solution needs none.
-        own = self.groups.masked(xp.where(size > HAIR, 1 / xp.sqrt(size), 0.0))
+        own = self.groups.masked(self.groups.spread(xp.where(size > HAIR, 1 / xp.sqrt(size), 0.0)))
         return Grouped(own, self.shares(x), xp.zeros_like(size), self.groups)
 
     def along_axes(self, x: Array, points: Array) -> Array:
-        xp, size, move = self.backend.xp, self.sizes(x), points - x
+        xp, size, move = self.backend.xp, self.groups.spread(self.sizes(x)), points - x
         moved = xp.sqrt(xp.maximum(size * size - x * x, 0.0) + points * points)
         return move * (self.c + self.groups.masked((points + x) / (moved + size + HAIR)))

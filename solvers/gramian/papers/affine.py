@@ -36,7 +36,7 @@ LEAD = 1.5
 # the direction is only rounding, and must not be stretched that far.
 LONGEST_LOWERING = 10.0
 # A free or far bound counts as this many times the size of v away.
-FAR = 1e3
+FREE_ROOM = 1e3
 
 
 class State(NamedTuple):
@@ -103,7 +103,7 @@ class Affine:
     def step(self, work: Work, state: State) -> State:
         xp, v = work.backend.xp, state.v
         c = work.on_columns(work.model.f.polynomial(work.n)[0])
-        D = xp.minimum(xp.min(state.room, axis=0), FAR * (abs(v) + xp.mean(abs(v)) + 1))
+        D = xp.minimum(xp.min(state.room, axis=0), FREE_ROOM * (abs(v) + xp.mean(abs(v)) + 1))
         primal_residual = work.primal_residual_of(v, state.products)
         lowering, repairing = _directions(work, state, c, D, primal_residual)
         y = state.y + lowering.y

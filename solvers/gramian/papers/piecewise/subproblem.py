@@ -26,7 +26,7 @@ LENIENCY = 100.0
 # A centre that misses no row by more than this share of its terms is taken to be on them.
 MET = 1e-13
 # An LP whose error has not halved in this many iterations has met rounding,
-PATIENCE = 6
+IDLE_ITERATIONS = 6
 # if that error is down to this share of its largest. Earlier, it may just be slow to start.
 LATE = 1e-4
 # A variable presses on the end of its grid if it is within this share of a segment from it.
@@ -76,7 +76,10 @@ class Subproblem:
 
         def stuck(nit: int, now: Iterate) -> bool:
             errors.append(now.metrics.error)
-            idle = nit > PATIENCE and min(errors[-PATIENCE:]) > min(errors[:-PATIENCE]) / 2
+            idle = (
+                nit > IDLE_ITERATIONS
+                and min(errors[-IDLE_ITERATIONS:]) > min(errors[:-IDLE_ITERATIONS]) / 2
+            )
             late = min(errors) < LATE * max(errors) and now.metrics.residual <= tol
             return idle and late and isinstance(self.method, PrimalDual)
 
