@@ -1,12 +1,13 @@
 """Derivatives of a function written with `jax.numpy`, as traced programs."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from gramian_backend.jax_import import jax, jnp
 from gramian_backend.protocol import Array
-from gramian_backend.tracing import Traced, trace
+from gramian_backend.tracing import Traced, program_for, trace
 
 # A Hessian is built this many rows at a time: wide enough for fast matrix products, while the
 # function's intermediate arrays are held only this many times over, not n times.
@@ -18,7 +19,7 @@ CHUNK_ENTRIES = 2**22
 def value_and_gradient(function: Callable[[Array], Array], size: int) -> Traced:
     """x → the sum of the function's values, and its gradient."""
     check_indices(function, size)
-    return trace(jax.value_and_grad(_total(function)), size)
+    return trace(jax.value_and_grad(total_of(function)), size)
 
 
 def values(function: Callable[[Array], Array], size: int) -> Traced:
@@ -48,17 +49,35 @@ def check_indices(function: Callable[[Array], Array], size: int) -> None:
 
 def hessian(function: Callable[[Array], Array], size: int) -> Traced:
     """x → the dense Hessian of the sum of the function's values."""
-    return trace(lambda x: jacobian(jax.grad(_total(function)), x), size, warn=False)
+    return trace(lambda x: jacobian(jax.grad(total_of(function)), x), size, warn=False)
 
 
 def jacobian(gradient: Callable[[Array], Array], x: Array) -> Array:
-    """The derivative of a gradient at x."""
+    """Row j is the derivative of a vector in xⱼ."""
     size, (_, product) = x.shape[0], jax.linearize(gradient, x)
+    return batched(lambda j: product(jax.nn.one_hot(j, size, dtype=x.dtype)), size)
 
-    def row(j: Array) -> Array:
-        return product(jax.nn.one_hot(j, size, dtype=x.dtype))
 
-    return jax.lax.map(row, jnp.arange(size), batch_size=min(size, HESSIAN_BATCH))
+def batched(probe: Callable[[Array], Any], count: int) -> Any:
+    """The probe's results for 0, …, count − 1, stacked."""
+    if count == 1:
+        return jax.tree.map(lambda each: each[None], probe(jnp.int64(0)))
+    # Even batches leave no remainder to be compiled as well.
+    size = -(-count // -(-count // HESSIAN_BATCH))
+    numbers = jnp.minimum(jnp.arange(count + -count % size), count - 1)
+    return jax.tree.map(lambda each: each[:count], jax.lax.map(probe, numbers, batch_size=size))
+
+
+def hessian_product(first_order: Traced) -> Traced:
+    """x and d, end to end → the Hessian at x times d, from a `value_and_gradient`."""
+    evaluate = first_order.program.evaluate
+
+    def product(constants: Any, pair: Array) -> Array:
+        x, d = jnp.split(pair, 2)
+        return jax.jvp(lambda x: evaluate(constants, x)[1], (x,), (d,))[1]
+
+    program = program_for((first_order.program.fingerprint, "product"), product)
+    return Traced(program, first_order.constants)
 
 
 def hessian_diagonal(terms: Callable[[Array], Array], size: int) -> Traced:
@@ -76,7 +95,7 @@ def along_axes(function: Callable[[Array], Array], size: int) -> Traced:
 
     def each_moved(pair: Array) -> Array:
         x, u, index = pair[:size], pair[size:], jnp.arange(size)
-        total = _total(function)
+        total = total_of(function)
         chunk = max(1, min(size, CHUNK_ENTRIES // _widest_intermediate(total, x)))
         return jax.lax.map(lambda j: total(jnp.where(index == j, u, x)), index, batch_size=chunk)
 
@@ -94,9 +113,9 @@ def _widest_intermediate(function: Callable[[Array], Array], x: Array) -> int:
 
 
 def _slopes_at(terms: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-    first, second = jax.jvp(jax.grad(_total(terms)), (x,), (jnp.ones_like(x),))
+    first, second = jax.jvp(jax.grad(total_of(terms)), (x,), (jnp.ones_like(x),))
     return first, second
 
 
-def _total(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def total_of(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     return lambda x: jnp.sum(jnp.asarray(function(x), dtype=x.dtype))

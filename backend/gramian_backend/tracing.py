@@ -29,7 +29,7 @@ from gramian_backend.protocol import Array
 from gramian_backend.trees import static, tree
 
 # Compiled programs that stay in memory for later solves.
-PROGRAMS_KEPT = 64
+PROGRAMS_KEPT = 128
 
 # JAX's caches key on this, so a trace also sees afresh the jitted functions and loops in it.
 _TRACE_NUMBER = jax.make_user_context()
@@ -55,7 +55,8 @@ class Traced:
     """A program together with the constants that its function closed over."""
 
     program: Program = static()
-    constants: tuple[Array, ...]
+    constants: Any
+    """A tree of arrays."""
 
     def __call__(self, x: Array) -> Any:
         return self.program.compiled(self.constants, x)
@@ -80,7 +81,7 @@ def trace(function: Callable[[Array], Any], size: int, *, warn: bool = True) -> 
     With `warn`, float32 values in it draw a warning.
     """
     with jax.enable_x64(True):
-        evaluate, constants = _trace_clear_of_caches(function, size)
+        _, evaluate, constants, _ = _trace_clear_of_caches(function, size)
         text = _lowered(evaluate, constants, size)
     if warn and _LOW_PRECISION.search(text):
         warnings.warn(
@@ -96,16 +97,48 @@ def capture(function: Callable[[Array], Any], size: int) -> Traced:
 
     The tracers that the function closes over are among the constants, so they have derivatives.
     """
+    closed, evaluate = _staged_unrounded(function, size)
+    constants = tuple(map(jnp.asarray, closed.consts))
+    # The lowered text lacks what matters to derivatives alone, such as a `stop_gradient`.
+    text = _lowered(evaluate, constants, size) + str(closed.jaxpr)
+    return Traced(_program(text, evaluate), constants)
+
+
+class Staged(NamedTuple):
+    """A function's jaxpr, to be read, and what it closes over."""
+
+    jaxpr: Any
+    constants: tuple[Array, ...]
+
+
+def stage(function: Callable[[Array], Any], size: int) -> Staged:
+    """The jaxpr that `trace` would make a program of."""
+    with jax.enable_x64(True):
+        found = _trace_clear_of_caches(function, size)
+    return Staged(found.jaxpr, found.constants)
+
+
+def stage_captured(function: Callable[[Array], Any], size: int) -> Staged:
+    """The same for `capture`. What is not a tracer stays a plain array."""
+    closed, _ = _staged_unrounded(function, size)
+    return Staged(closed.jaxpr, tuple(closed.consts))
+
+
+def program_for(fingerprint: object, evaluate: Callable[[Any, Array], Any]) -> Program:
+    """The program of that fingerprint, with its compiled code if it has been met before."""
+    return _first_seen(Program(fingerprint, evaluate))
+
+
+def _staged_unrounded(
+    function: Callable[[Array], Any], size: int
+) -> tuple[Any, Callable[[Any, Array], Any]]:
     closed, evaluate = _staged(function, size)
     if suspects := [weakref.ref(each) for each in closed.consts if _may_be_rounded(each)]:
         del closed
         if _any_alive(suspects):
             _drop_views()
         closed, evaluate = _staged(function, size)
-    constants = tuple(map(jnp.asarray, closed.consts))
-    # The lowered text lacks what matters to derivatives alone, such as a `stop_gradient`.
-    text = _lowered(evaluate, constants, size) + str(closed.jaxpr)
-    return Traced(_program(text, evaluate), constants)
+    return closed, evaluate
 
 
 def unround_constants(calls: Iterable[Callable[[], object]]) -> None:
@@ -141,10 +174,11 @@ def _lowered(evaluate: Callable[[Any, Array], Any], constants: tuple[Array, ...]
 def _program(text: str, evaluate: Callable[[Any, Array], Any]) -> Program:
     # The text does not say which Python function a callback runs.
     fingerprint = object() if "callback" in text else hashlib.sha256(text.encode()).digest()
-    return _first_seen(Program(fingerprint, evaluate))
+    return program_for(fingerprint, evaluate)
 
 
 class _Trace(NamedTuple):
+    jaxpr: Any
     evaluate: Callable[[Any, Array], Any]
     constants: tuple[Array, ...]
     """Copies of what the function closed over."""
@@ -152,9 +186,7 @@ class _Trace(NamedTuple):
     """JAX's own views of the NumPy arrays among them."""
 
 
-def _trace_clear_of_caches(
-    function: Callable[[Array], Any], size: int
-) -> tuple[Callable[[Any, Array], Any], tuple[Array, ...]]:
+def _trace_clear_of_caches(function: Callable[[Array], Any], size: int) -> _Trace:
     """Trace; and if JAX's caches had a hand in the constants, trace again around them."""
     try:
         found = _trace_once(function, size)
@@ -165,7 +197,7 @@ def _trace_clear_of_caches(
         _drop_views()
         with jax.disable_jit():
             found = _trace_once(function, size)
-    return found.evaluate, found.constants
+    return found
 
 
 def _staged(function: Callable[[Array], Any], size: int) -> tuple[Any, Callable[[Any, Array], Any]]:
@@ -208,7 +240,7 @@ def _trace_once(function: Callable[[Array], Any], size: int) -> _Trace:
         jax.device_put(np.array(each)) if isinstance(each, np.ndarray) else each
         for each in closed.consts
     )
-    return _Trace(evaluate, constants, _views(closed))
+    return _Trace(closed.jaxpr, evaluate, constants, _views(closed))
 
 
 def _drop_frames(error: BaseException | None) -> None:

@@ -1,0 +1,106 @@
+"""From a traced function to the programs and matrices of its structure, on a backend."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from gramian import memory
+from gramian.model.analysis import findings
+from gramian.model.analysis.affine import HostMatrix
+from gramian.model.analysis.assembly import Assembly, stacked
+from gramian.model.analysis.axes import AlongAxes
+from gramian.model.analysis.derivatives import LiftedGradient, ProbedMatrix
+from gramian.model.analysis.flattening import flatten
+from gramian.model.analysis.graph import Value
+from gramian.model.analysis.plan import Plan, layout_of
+from gramian.model.analysis.scatter import Storage
+from gramian.model.analysis.summands import Splitter
+from gramian.model.analysis.wiring import Wiring
+from gramian.model.box import Box
+from gramian.model.form import Rows
+from gramian.model.structured import StructuredTerm
+from gramian.model.term import Lowered
+from gramian_backend import Array, Matrix
+from gramian_backend.jax_import import jax
+from gramian_backend.tracing import Staged, Traced, program_for
+
+
+class Reading:
+    """`first_order` is the program for the same function's value and gradient."""
+
+    def __init__(self, staged: Staged, first_order: Traced, box: Box) -> None:
+        self._graph, self._constants = flatten(staged.jaxpr, staged.constants)
+        self._splitter = Splitter(self._graph, Wiring(self._graph, self._constants))
+        # The graph's text lacks custom derivative rules, which that program's has.
+        self._identity = first_order.program.fingerprint, repr(self._graph)
+        self._box, self._backend, self._n = box, box.backend, self._graph.x.size
+
+    def along_axes(self) -> Callable[[Array], Array]:
+        program, tables = AlongAxes.of(self._splitter, self._matrix)
+        return self._backend.wrap_traced(self._traced(program, (self._constants, tables)))
+
+    def lowered(self, rows: Rows, first_order: Any) -> tuple[Lowered | None, tuple[str, ...]]:
+        """The function with its structure, unless it has none; and what was found, in words."""
+        keeps_sparse = self._backend.keeps_sparse
+        plan = Plan.of(self._splitter, rows, keeps_sparse=keeps_sparse)
+        if plan.is_all_dense:
+            return None, findings.describe(plan)
+        assembly = Assembly(plan, self._matrix, keeps_sparse)
+        if plan.lifted and assembly.target.storage is Storage.DENSE:
+            plan = Plan.of(self._splitter, rows, keeps_sparse=keeps_sparse, lifts=False)
+            assembly = Assembly(plan, self._matrix, keeps_sparse)
+        if assembly.is_dense:
+            memory.require(
+                self._backend,
+                memory.computed_hessian(self._n, self._backend, findings.densest(plan)),
+            )
+
+        recipe, tables = assembly.program(self._constants)
+        B = self._on_backend(plan.lifted)
+        if plan.lifted:
+            gradient = LiftedGradient(layout_of(self._splitter, (), lifted=plan.lifted))
+            first_order = self._backend.wrap_traced(self._traced(gradient, self._constants))
+        target, backend = assembly.target, self._backend
+        blocks = target.pattern if target.storage is Storage.BLOCKS else ()
+        term = StructuredTerm(
+            first_order,
+            backend.wrap_traced(self._traced(recipe, tables)),
+            tuple(backend.xp.asarray(each, device=backend.device) for each in blocks),
+            target.pattern if target.storage is Storage.SPARSE else None,
+            self._on_backend(assembly.for_kernel.arguments if assembly.for_kernel else ()),
+            self._box,
+            assembly.is_dense,
+            sum(each.size for each in plan.totals) * (1 + recipe.layout.mixed),
+            backend,
+        )
+        return Lowered(term, B), findings.describe(plan)
+
+    def _traced(self, program: Callable[..., Any], tables: Any) -> Traced:
+        """Derivatives in the data come from the user's own function, and never from these."""
+        evaluate = partial(program, self._graph)
+        tables = jax.tree.map(_without_derivative, tables)
+        return Traced(program_for((self._identity, repr(program)), evaluate), tables)
+
+    def _matrix(self, argument: Value) -> HostMatrix:
+        """A tracer, if the function closes over one."""
+        if (known := self._splitter.arguments.matrix(argument)) is not None:
+            return known
+        probed = self._traced(ProbedMatrix(argument), self._constants)(np.zeros(self._n))
+        return probed if isinstance(probed, jax.core.Tracer) else np.asarray(probed)
+
+    def _on_backend(self, arguments: Sequence[Value]) -> Matrix | None:
+        if not arguments:
+            return None
+        shape = sum(each.size for each in arguments), self._n
+        B = stacked([self._matrix(each) for each in arguments])
+        if not (scipy.sparse.issparse(B) and self._backend.keeps_sparse):
+            need = memory.dense("the objective's matrices", shape, memory.MATRIX_COPIES)
+            memory.require(self._backend, need)
+        return self._backend.matrix(B)
+
+
+def _without_derivative(array: Array) -> Array:
+    return jax.lax.stop_gradient(array) if isinstance(array, jax.core.Tracer) else array
