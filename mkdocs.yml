@@ -26,6 +26,7 @@ nav:
       - notebooks/6-your-gpu.md
   - Using it:
       - python.md
+      - functions.md
       - command-line.md
       - formats.md
       - plots.md

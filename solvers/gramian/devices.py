@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gramian.errors import InputError
-from gramian.objectives import Objective, Quadratic, Smooth
+from gramian.objectives import Objective, Quadratic, Smooth, Sum
 from gramian_backend import Backend, get_backend
 from gramian_backend.several import device_count, devices_under
 
@@ -65,6 +65,8 @@ def check_spreadable(backend: Backend, objective: Objective, method: str) -> Non
             f"method: {method} needs all of A in one place, so it cannot run on {count} devices. "
             f"Use the default method, or {_ONE_DEVICE}."
         )
+    for _, part in objective.parts if isinstance(objective, Sum) else ():
+        check_spreadable(backend, part, method)
     if isinstance(objective, Smooth):
         cause, remedy = f"a {type(objective).__name__}", "state it as gm.Separable"
     elif isinstance(objective, Quadratic) and not objective.is_diagonal:

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 
 import scipy.sparse
 
-from gramian import memory
+from gramian import inputs, memory
 from gramian.inputs import Vector
+from gramian.model import sums
 from gramian.model.box import Box
-from gramian.model.form import Form
+from gramian.model.form import Form, Rows
 from gramian.model.term import Term
-from gramian.objectives import Objective, Quadratic, Smooth
+from gramian.objectives import Objective, Quadratic, Smooth, plain
+from gramian.objectives.base import Sum, Summand
+from gramian.objectives.linear import LinearTerm
 from gramian.problem import Problem
 from gramian_backend import Backend, backend_of
 from gramian_backend.numpy_backend import DENSE_SHARE
@@ -19,6 +22,8 @@ from gramian_backend.several import Spreading, failing_together
 
 # On a device, sparse data is made dense. No such matrix may have more entries than this: 2 GiB.
 DENSIFIED_ENTRIES = 2**28
+
+Loader = Callable[[Objective, Box, Rows], Term]
 
 
 class Statement(NamedTuple):
@@ -35,27 +40,65 @@ def load(problem: Problem, backend: Backend, order: int = 2) -> Form:
     """Move a problem to the backend, with derivatives up to `order`."""
     with failing_together(backend):
         memory.require(backend, *_needs(problem, backend, order))
-    return form_of(problem, backend, lambda box: problem.objective.load(box, order))
+
+    def term(objective: Objective, box: Box, rows: Rows) -> Term:
+        if isinstance(objective, Smooth) and plain.is_plain(objective):
+            return plain.read(objective, box, order, rows)
+        return objective.load(box, order)
+
+    return form_of(problem, backend, term)
 
 
-def form_of(problem: Problem | Statement, backend: Backend, term: Callable[[Box], Term]) -> Form:
-    """The problem as a minimisation. `term` loads its objective, for the bounds on x."""
+def form_of(problem: Problem | Statement, backend: Backend, term: Loader) -> Form:
+    """The problem as a minimisation. `term` loads each summand of its objective."""
+    sign, m = -1.0 if problem.maximize else 1.0, problem.A.shape[0]
+    summands = _summands(problem.objective)
+    can_grow = len(summands) == 1 or all(_can_widen(part, backend) for _, part in summands)
+    size = Rows(m, _stays_sparse(problem.A, backend), can_grow)
     with failing_together(backend):
         box, rows = (
             Box(backend, backend.asarray(low), backend.asarray(high))
             for low, high in (problem.objective.domain(problem.bounds), problem.row_bounds)
         )
-        f = term(box)
-    if problem.maximize:
-        xp = backend.xp
-        f = f.rescaled(xp.ones_like(box.low), xp.zeros_like(box.low), backend.asarray(-1.0))
+        terms = [_weighted(term, part, sign, weight, box, size) for weight, part in summands]
+    if isinstance(problem.objective, Sum):
+        offset = backend.asarray(sign * problem.objective.offset)
+        terms.append(LinearTerm(backend.xp.zeros_like(box.low), offset, backend))
+    in_doubt = any(isinstance(part, Quadratic) and part.doubtful for _, part in summands)
     place = backend.spread if isinstance(backend, Spreading) else backend.matrix
-    return Form(f, place(problem.A), box, rows, backend)
+    return Form(sums.total(terms, in_doubt=in_doubt), place(problem.A), box, rows, backend)
+
+
+def _summands(objective: Objective) -> tuple[Summand, ...]:
+    return objective.parts if isinstance(objective, Sum) else objective.summands
+
+
+def _can_widen(part: Objective, backend: Backend) -> bool:
+    """Whether its Hessian is anything but dense. Beside a dense one, lifting saves nothing."""
+    if isinstance(part, Quadratic):
+        return _stays_sparse(part.P, backend) or part.is_diagonal
+    return plain.is_plain(part) or not isinstance(part, Smooth)
+
+
+def _weighted(
+    term: Loader, part: Objective, sign: float, weight: Any, box: Box, rows: Rows
+) -> Term:
+    backend, xp = box.backend, box.backend.xp
+    if inputs.is_traced(weight):
+        # It could not be checked, so a wrong sign shows as NaN.
+        weight = xp.where(sign * weight >= 0, sign * weight, xp.nan)
+    elif (weight := sign * weight) == 1:
+        return term(part, box, rows)
+    elif plain.is_plain(part):
+        # It is read as the convex function that is minimised.
+        return term(plain.Combination.of([Summand(weight, part)]), box, rows)
+    ones = xp.ones_like(box.low)
+    return term(part, box, rows).rescaled(ones, 0 * ones, backend.asarray(weight))
 
 
 def _needs(problem: Problem, backend: Backend, order: int) -> Iterator[memory.Need]:
     """What any method will allocate. The factor of sparse data is left to `kkt.analyse`."""
-    objective, m, n = problem.objective, problem.m, problem.n
+    m, n = problem.m, problem.n
     extra = memory.COMPILED_COPIES if backend.compiles else 0
     yield memory.vectors(m, n)
     if isinstance(backend, Spreading):
@@ -64,16 +107,13 @@ def _needs(problem: Problem, backend: Backend, order: int) -> Iterator[memory.Ne
     elif not _stays_sparse(problem.A, backend):
         yield _held_dense("A", problem.A, backend, memory.MATRIX_COPIES + extra)
         yield memory.gram(min(m, n))
-    if isinstance(objective, Quadratic) and not _stays_sparse(objective.P, backend):
-        # A small P is spared a second search for its nonzeros.
-        if memory.FLOAT * n * n > memory.UNCHECKED and not objective.is_diagonal:
-            yield _held_dense("P", objective.P, backend, memory.HESSIAN_COPIES + extra)
-    elif isinstance(objective, Smooth) and order == 2:
-        remedy = (
-            "If each term of f has one variable, state it as gm.Separable, whose Hessian is a "
-            'vector. Otherwise use method="feijoo-meyer", which needs no Hessian.'
-        )
-        yield memory.dense("the Hessian", (n, n), memory.COMPUTED_HESSIAN_COPIES + extra, remedy)
+    for _, part in _summands(problem.objective):
+        if isinstance(part, Quadratic) and not _stays_sparse(part.P, backend):
+            # A small P is spared a second search for its nonzeros.
+            if memory.FLOAT * n * n > memory.UNCHECKED and not part.is_diagonal:
+                yield _held_dense("P", part.P, backend, memory.HESSIAN_COPIES + extra)
+        elif isinstance(part, Smooth) and order == 2 and not plain.is_plain(part):
+            yield memory.computed_hessian(n, backend)
 
 
 def _stays_sparse(matrix: Any, backend: Backend) -> bool:

@@ -114,6 +114,19 @@ def gram(order: int) -> Need:
     return dense("the Gram matrix and its factor", (order, order), GRAM_COPIES, remedy)
 
 
+def computed_hessian(n: int, backend: Backend, found: str = "") -> Need:
+    """That of a user's function, in which `found` is the part that needs it."""
+    first = (
+        f"The objective has {found}. Write that part another way"
+        if found
+        else "Write f with jax.numpy and give no derivatives, so that its structure can be read; "
+        "or state it as gm.Separable, if each term has one variable"
+    )
+    remedy = f'{first}. Otherwise use method="feijoo-meyer", which needs no Hessian.'
+    copies = COMPUTED_HESSIAN_COPIES + (COMPILED_COPIES if backend.compiles else 0)
+    return dense("the Hessian", (n, n), copies, remedy)
+
+
 def vectors(rows: int, columns: int) -> Need:
     return Need(VECTOR_BYTES * (rows + columns), f"its {rows:,} rows and {columns:,} columns")
 

@@ -7,7 +7,7 @@ from typing import Any
 from gramian.driver import Method
 from gramian.errors import InputError
 from gramian.ipm.primal_dual import PrimalDual
-from gramian.objectives import Objective, Quadratic
+from gramian.objectives import Objective, Quadratic, Sum
 from gramian.papers.affine import Affine
 from gramian.papers.cs_lpe import CurvedSearch
 from gramian.papers.dantzig import Dantzig
@@ -63,6 +63,8 @@ def mixes_precision(options: Mapping[str, Any] | None) -> bool:
 
 
 def _takes(kind: type[Any], objective: Objective) -> bool:
+    if kind in (Mesa, Spla) and isinstance(objective, Sum):
+        return all(_takes(kind, part) for _, part in objective.parts)
     if kind in (Mesa, Spla) and isinstance(objective, Quadratic):
         return objective.is_diagonal
     return isinstance(objective, kind.objectives)

@@ -7,9 +7,13 @@ import time
 import numpy as np
 
 from gramian.driver import Iterate
+from gramian.model.form import Form
+from gramian.objectives import Objective, Smooth, Sum
+from gramian.objectives.plain import is_plain
 from gramian.outcome import Outcome
 from gramian.problem import Problem
 from gramian.result import WITHOUT_A_POINT, LiveRecord, Record, Result, Status
+from gramian.text import counted
 from gramian_backend import Array, Backend, get_backend
 
 HEADER = f"{'iter':>6} {'objective':>16} {'bound':>16} {'gap':>8} {'residual':>8} {'seconds':>8}"
@@ -22,6 +26,37 @@ def table_row(record: Record) -> str:
         f"{record.iteration:6} {record.fun:16.8e} {record.bound:16.8e} "
         f"{record.gap:8.1e} {record.residual:8.1e} {record.seconds:8.2f}"
     )
+
+
+def terms_of(problem: Problem, model: Form) -> list[str]:
+    """The objective's terms in words: those that are named, and those that were read."""
+    objective = problem.objective
+    parts = objective.parts if isinstance(objective, Sum) else objective.summands
+    named = [
+        f"gm.{type(part).__name__}{_why_dense(part)}" for _, part in parts if not is_plain(part)
+    ]
+    return [*named, *model.f.findings]
+
+
+def _why_dense(objective: Objective) -> str:
+    if not isinstance(objective, Smooth):
+        return ""
+    return ": a dense Hessian, because only a plain function with no grad or hess is read"
+
+
+def headline(problem: Problem, model: Form, *, hessian: bool = True) -> str:
+    """The problem in one line."""
+    terms, variables, rows = map(
+        counted,
+        (len(terms_of(problem, model)) or 1, problem.n, problem.m),
+        ("term", "variable", "row"),
+    )
+    stated = f"{'Maximise' if problem.maximize else 'Minimise'} {terms} in {variables} under {rows}"
+    if not hessian:
+        return f"{stated}."
+    f, B = model.f.lowered()
+    lifting = "" if B is None else f" after lifting {counted(B.shape[0], 'row')}"
+    return f"{stated}; the Hessian is {f.structure}{lifting}."
 
 
 class Reporter:
@@ -43,6 +78,10 @@ class Reporter:
         self._began, self._verbose = began, verbose
         self._sign = -1.0 if problem.maximize else 1.0
         self._history: list[Record] = []
+
+    def introduce(self, model: Form, order: int) -> None:
+        if self._verbose:
+            self._say(headline(self._problem, model, hessian=order == 2))
 
     def record(self, nit: int, now: Iterate) -> Record:
         fun, bound, gap, residual = now.metrics[:4]

@@ -62,7 +62,7 @@ def solve(
     callback
         Gets each iteration's record, with its `x`. Returning True stops the solve.
     verbose
-        Print each iteration to standard error.
+        Print the first line of `explain`, and then each iteration, to standard error.
     devices
         For the JAX backend, a list such as `jax.devices()`. Several each take a share of the
         columns of A. None means those over which A is already sharded, else JAX's default. Under
@@ -90,11 +90,7 @@ def solve(
     optimal [2. 6.]
     """
     began = time.perf_counter()
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"problem: expected a Problem, got {type(problem).__name__}. Build one with "
-            "gm.Problem(objective, A, b), or gm.read(path)."
-        )
+    require_problem(problem)
     if callback is not None and not callable(callback):
         raise InputError(f"callback: expected a function, got {type(callback).__name__}.")
     chosen = choose_method(method, options, problem.objective)
@@ -121,6 +117,7 @@ def solve(
             with engine.active():
                 with failing_together(engine):
                     first = _start(start, problem, engine)
+                reporter.introduce(model, order)
                 _require_one_call(model, first, (repr(chosen), mixed, limits.tol, limits.max_iter))
                 outcome = attempts.outcome(model, first)
     except KeyboardInterrupt:
@@ -130,6 +127,14 @@ def solve(
     if result.status is Status.INTERRUPTED and attempts.run.stop is not Stop.CALLBACK:
         raise Interrupted(result)
     return result
+
+
+def require_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"problem: expected a Problem, got {type(problem).__name__}. Build one with "
+            "gm.Problem(objective, A, b), or gm.read(path)."
+        )
 
 
 def as_limits(tol: Any, max_iter: Any, time_limit: Any, began: float) -> Limits:

@@ -95,7 +95,8 @@ def test_verbose_prints_to_standard_error_alone(capsys):
     result = gm.solve(KNOWN.problem, verbose=True)
     out, err = capsys.readouterr()
     assert out == ""
-    assert len(err.splitlines()) == result.nit + 2
+    assert len(err.splitlines()) == result.nit + 3
+    assert err.splitlines()[0] == gm.explain(KNOWN.problem).splitlines()[0]
     assert err.splitlines()[-1].startswith("optimal")
 
 

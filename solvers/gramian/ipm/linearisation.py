@@ -35,6 +35,8 @@ class Linearisation:
     mu: Array
     H: Hessian
     """That of the objective's smooth part."""
+    in_doubt: Array | bool
+    """Whether H may curve down."""
     scalings: tuple[ConeScaling, ...]
     blocks: tuple[Hessian, ...]
     """Those of the cones beside the bounds."""
@@ -50,14 +52,14 @@ class Linearisation:
         tuning: Tuning,
         damping: Array | float = 0.0,
     ) -> "Linearisation":
-        H, mu = work.smooth.hessian(point.v[: work.n]), work.cones.mu(point.pairs)
+        (H, in_doubt), mu = work.smooth.curvature(point.v[: work.n]), work.cones.mu(point.pairs)
         each = zip(work.cones, point.pairs, strict=True)
         scalings = tuple(cone.scaling(pair) for cone, pair in each)
         barrier, *blocks = (W.block for W in scalings)
         assert isinstance(barrier, Diagonal)
         total = hessians.total(H, *blocks)
         equations = Elimination.of(work, barrier.entries + damping, sizes, tuning, total)
-        return cls(work, point, residuals, mu, H, scalings, tuple(blocks), equations)
+        return cls(work, point, residuals, mu, H, in_doubt, scalings, tuple(blocks), equations)
 
     @property
     def backend(self) -> Backend:

@@ -21,6 +21,7 @@ from gramian.ipm.variables import Residuals, Variables, subgradient
 from gramian.ipm.work import Work
 from gramian.model.form import Form
 from gramian.model.step_control import Evaluated, Line
+from gramian.model.term import Curvature
 from gramian.objectives import Objective
 from gramian.verify import Products
 from gramian_backend import Array, static, tree
@@ -85,7 +86,9 @@ class PrimalDual:
 
         # Scale the cones, and factor.
         newton = _linearised(work, state)
-        curves_down = f.curves_down(newton.H, _curvature_noise(newton))
+        curves_down = work.curves_down(
+            Curvature(newton.H, newton.in_doubt), _curvature_noise(newton)
+        )
 
         # Predict, and so choose the next μ.
         predictor = newton.centring(0.0)
@@ -97,6 +100,7 @@ class PrimalDual:
         plan = correctors.gondzio(newton, plan, target, self.correctors)
         plan = control.descending(newton, plan, target)
         direction, tuning = newton.refined(plan.change, plan.direction)
+        direction = direction._replace(v=work.settled_direction(point.v[:n], direction.v))
 
         # Step as far as the cones and the objective allow.
         Hdx = newton.gradient_change(direction)
@@ -119,8 +123,8 @@ class PrimalDual:
         merit = mu + sum(xp.sum(abs(each)) for each in (dual, primal, *cones)) / point.v.shape[0]
         primal_step, dual_step = state.steps
         extra = {"mu": mu / work.scaling.weight, "primal_step": primal_step, "dual_step": dual_step}
-        x, y = work.undo(point.v, point.y)
-        return Report(x, y, merit, extra, curves_down=state.curves_down, products=state.products)
+        (x, y), products = work.undo(point.v, point.y), work.undo_products(state.products)
+        return Report(x, y, merit, extra, curves_down=state.curves_down, products=products)
 
 
 def _linearised(work: Work, state: State) -> Linearisation:

@@ -8,23 +8,26 @@ from gramian.ipm import settings, warm_start
 from gramian.ipm.variables import Variables
 from gramian.ipm.work import Work, defined_point
 from gramian.model.form import Form
+from gramian.model.hessians import padded
 from gramian_backend import Array
 
 
 def choose(model: Form, work: Work, start: Start | None) -> Variables:
     """The start that makes the most of what the user gave, which is in the units of `model`."""
-    box = model.box
+    box, lowering = model.box, work.lowering
 
     def cold() -> Variables:
         hint = defined_point(model, box.clip(model.f.domain(box).innermost()), start)
-        return _cold(work, work.scaling.primal(hint))
+        return _cold(work, work.scaling.primal(lowering.primal(hint)))
 
     if start is None:
         return cold()
-    hint = work.scaling.primal(box.inside(start.x))
+    x = lowering.primal(box.inside(start.x))
+    hint = work.scaling.primal(x)
     if start.y is None:
         return _cold(work, hint)
-    return warm_start.resume(work, hint, work.scaling.dual(start.y), cold)
+    y = lowering.dual(start.y, model.f.lowered().term.evaluate(x)[1] if lowering.count else None)
+    return warm_start.resume(work, hint, work.scaling.dual(y), cold)
 
 
 def all_ones(work: Work) -> Variables:
@@ -42,15 +45,17 @@ def _cold(work: Work, hint: Array) -> Variables:
     model, bounds, xp, n = work.model, work.bounds, work.model.backend.xp, hint.shape[0]
     Ax, share = model.A.matvec(hint), settings.MARGIN_SHARE
     s, inverse_diagonal = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
-    H, ones = model.f.hessian(hint), xp.ones_like(hint)
-    factor = work.system.factor(H, ones, inverse_diagonal + settings.START_RIDGE, work.first_level)
+    (weights, centre), H = _least_squares_target(work, hint), model.f.hessian(hint)
+    factor = work.system.factor(
+        H, weights, inverse_diagonal + settings.START_RIDGE, work.first_level
+    )
 
-    dx, dy = factor.solve(xp.zeros_like(hint), s - Ax)
+    dx, dy = factor.solve(weights * (centre - hint), s - Ax)
     x, s = hint + dx, s - inverse_diagonal * dy
     v = xp.concat([x, s])
     violations = xp.maximum(-bounds.distances(v), 0.0)
     margin = 1 + xp.maximum(settings.OVERSHOOT * xp.max(violations), share * xp.mean(abs(v)))
-    size = xp.mean(abs(x))
+    size = xp.mean(abs(work.lowering.undo_primal(x)))
     inset = share * size + xp.minimum(xp.max(violations[:, :n]), size) + settings.LEAST_INSET
     x = work.inside_domain(x, inset, hint)
 
@@ -65,6 +70,23 @@ def _cold(work: Work, hint: Array) -> Variables:
     gentle = share * (xp.mean(abs(gradient)) + share)
     dual_margin += xp.where(xp.any(bounds.hard) | bool(work.cones.epigraphs), gentle, 1.0)
     return _pushed(work, xp.concat([x, s]), y, reduced, margin, dual_margin)
+
+
+def _least_squares_target(work: Work, hint: Array) -> tuple[Array, Array]:
+    """The weight of each entry, and where it should stay.
+
+    A lifted argument whose terms have both signs is drawn to zero, where functions such as softplus
+    bend and Newton's model is good. One whose terms add up, as under a logarithm, only follows x.
+    """
+    backend, xp, count = work.backend, work.backend.xp, work.lowering.count
+    if not count:
+        return xp.ones_like(hint), hint
+    own, columns = hint[:-count], work.scaling.columns
+    terms = work.scaling.original.absolute().matvec(columns * abs(hint))[-count:]
+    # The terms of its row include the argument itself.
+    cancels = 3 * abs(columns * hint)[-count:] < terms
+    weights = xp.where(cancels, xp.ones_like(terms), settings.START_RIDGE)
+    return xp.concat([xp.ones_like(own), weights]), padded(backend, own, count)
 
 
 def _pushed(

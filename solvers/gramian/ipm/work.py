@@ -10,9 +10,12 @@ from gramian.driver import Start
 from gramian.ipm import settings
 from gramian.ipm.cones import Cones
 from gramian.kkt import KKTSystem, Precision, analyse
+from gramian.model import convexity
 from gramian.model.bounds import Bounds
 from gramian.model.form import Form
-from gramian.model.term import Term
+from gramian.model.hessians import padded
+from gramian.model.term import Curvature, Term
+from gramian.transforms.lowering import Lowering
 from gramian.transforms.scaling import Scaling, scale
 from gramian.verify import Products
 from gramian_backend import Array, Backend, tree
@@ -30,6 +33,7 @@ class Work:
     """What stays the same through a solve."""
 
     model: Form
+    lowering: Lowering
     scaling: Scaling
     smooth: Term
     """The part of the objective that its cones do not stand for."""
@@ -38,11 +42,14 @@ class Work:
 
     @classmethod
     def of(cls, model: Form, start: Start | None, *, literal: bool = False) -> "Work":
-        """Scale the model, unless a paper is to be followed literally, and choose its system."""
+        """Lower the model, scale it unless a paper is followed literally, and choose its system."""
         prepare = model.backend.compile(_unscaled if literal else _scaled)
-        scaled, scaling, smooth, cones = prepare(model, start)
+        lowering = Lowering.of(model)
+        # Compiled, the stacked matrix would be a tracer, whose magnitudes no step could reuse.
+        lowered, start = lowering.apply(model), start and Start(lowering.primal(start.x))
+        scaled, scaling, smooth, cones = prepare(lowered, lowering, start)
         system = analyse(scaled.backend, scaled.A, scaled.f.structure)
-        return cls(scaled, scaling, smooth, cones, system)
+        return cls(scaled, lowering, scaling, smooth, cones, system)
 
     @property
     def bounds(self) -> Bounds:
@@ -85,11 +92,57 @@ class Work:
         xp, domain = self.backend.xp, self.model.f.domain(self.model.box)
         x = domain.inside(domain.shrunk(inset).clip(x))
         value, gradient = self.smooth.evaluate(x)
-        return xp.where(xp.isfinite(value + xp.sum(gradient)), x, domain.inside(fallback))
+        defined = xp.isfinite(value + xp.sum(gradient))
+        return self.settled(xp.where(defined, x, domain.inside(fallback)))
+
+    def settled(self, x: Array) -> Array:
+        """The point with its lifted arguments at u = B x, where the objective takes them to be."""
+        if not self.lowering.count:
+            return x
+        lowering, scaling, n = self.lowering, self.scaling, self.n - self.lowering.count
+        whole = lowering.primal(lowering.undo_primal(scaling.shift + scaling.columns * x))
+        return self.backend.xp.concat([x[:n], scaling.primal(whole)[n:]])
+
+    def settled_direction(self, x: Array, dv: Array) -> Array:
+        """The direction that ends at a settled point, however roughly it was solved for."""
+        if not self.lowering.count:
+            return dv
+        n, end = self.n - self.lowering.count, self.settled(x + dv[: self.n])
+        return self.backend.xp.concat([dv[:n], (end - x)[n:], dv[self.n :]])
+
+    def curves_down(self, curvature: Curvature, noise: Array) -> Array:
+        """Whether the objective does, with `noise` on its Hessian's diagonal, while u follows x."""
+        backend, xp, lowering, (H, in_doubt) = (
+            self.backend,
+            self.backend.xp,
+            self.lowering,
+            curvature,
+        )
+        no = xp.zeros((), dtype=xp.bool, device=backend.device)
+        columns, own = self.scaling.columns, lowering.undo_primal(self.scaling.columns)
+
+        def product(dx: Array) -> Array:
+            image = H.matvec(self.scaling.primal(lowering.primal(own * dx)))
+            return own * lowering.undo_gradient(xp.where(columns == 0, 0.0, image / columns))
+
+        def test() -> Array:
+            if not lowering.count:
+                return convexity.curves_down(backend, H, noise)
+            return convexity.finds_negative_curvature(backend, product, lowering.undo_primal(noise))
+
+        if isinstance(in_doubt, bool):
+            return test() if in_doubt else no
+        return backend.cond(in_doubt, test, lambda: no)
 
     def products(self, v: Array, y: Array, known: Products | None = None) -> Products:
         """They are taken with the unscaled A, so that verification can share them."""
         return Products.of(self.scaling.original, *self.scaling.unscaled(v[: self.n], y), known)
+
+    def undo_products(self, products: Products) -> Products:
+        """Those of the given A with x. The lifted rows have a share in those with y."""
+        lowering, (x, Ax, row_terms) = self.lowering, products[:3]
+        Ax, row_terms = lowering.undo_dual(Ax), lowering.undo_dual(row_terms)
+        return products._replace(x=lowering.undo_primal(x), Ax=Ax, row_terms=row_terms)
 
     def sizes(
         self, v: Array, y: Array, products: Products, gradient: Array, multiplier: Array
@@ -108,8 +161,9 @@ class Work:
         )
 
     def undo(self, v: Array, y: Array) -> tuple[Array, Array]:
-        """x and y in the units of the model that was scaled."""
-        return self.scaling.undo(v[: self.n], y)
+        """x and y of the model that was given."""
+        x, y = self.scaling.undo(v[: self.n], y)
+        return self.lowering.undo_primal(x), self.lowering.undo_dual(y)
 
 
 def defined_point(model: Form, usual: Array, start: Start | None) -> Array:
@@ -123,12 +177,15 @@ def defined_point(model: Form, usual: Array, start: Start | None) -> Array:
 _Parts = tuple[Form, Scaling, Term, Cones]
 
 
-def _scaled(model: Form, start: Start | None) -> _Parts:
+def _scaled(model: Form, lowering: Lowering, start: Start | None) -> _Parts:
     # A start may lie where the gradient vanishes or is huge, so it sets the scale only if it must.
-    return _parts(*scale(model, defined_point(model, model.box.innermost(), start)))
+    slope = model.f.evaluate(defined_point(model, model.box.innermost(), start))[1]
+    # The objective is scaled by its slope in x, however much of that comes through u.
+    slope = padded(model.backend, lowering.undo_gradient(slope), lowering.count)
+    return _parts(*scale(model, slope))
 
 
-def _unscaled(model: Form, start: Start | None) -> _Parts:
+def _unscaled(model: Form, lowering: Lowering, start: Start | None) -> _Parts:
     return _parts(*scale(model, None))
 
 

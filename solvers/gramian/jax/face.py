@@ -21,17 +21,23 @@ class Face(NamedTuple):
     rows: Array
     columns: Array
     weight: Array
+    lifted_rows: Array
+    lifted_columns: Array
 
     @classmethod
     def at(cls, work: Work, point: Point, closing: Array) -> "Face":
         """`closing` is the trend, which says little of a point that was proved at once."""
-        scaling, bounds = work.scaling, work.bounds
-        u, z = scaling.primal(point.x), scaling.weight * scaling.columns * point.z
+        scaling, bounds, lowering = work.scaling, work.bounds, work.lowering
+        (n,), (m,), y = point.x.shape, point.y.shape, lowering.dual(point.y)
+        u = scaling.primal(lowering.primal(point.x))
+        z = scaling.weight * scaling.columns * jnp.pad(point.z, (0, lowering.count))
         slack = bounds.distances(jnp.concat([u, work.model.A.matvec(u)]))
-        pressure = jnp.maximum(bounds.signs * jnp.concat([z, scaling.dual(point.y)]), 0.0)
+        pressure = jnp.maximum(bounds.signs * jnp.concat([z, scaling.dual(y)]), 0.0)
         pressed, loose = pressure > DECISIVE * abs(slack), slack > DECISIVE * pressure
         active = (bounds.present > 0) & (pressed | (closing & ~loose))
-        return cls(active, scaling.rows, scaling.columns, scaling.weight)
+        own = jnp.concat([active[:, :n], active[:, work.n : work.n + m]], axis=1)
+        rows, columns = scaling.rows, scaling.columns
+        return cls(own, rows[:m], columns[:n], scaling.weight, rows[m:], columns[n:])
 
 
 def closing(before: Variables, after: Variables) -> Array:

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 from gramian.errors import InputError
+from gramian.model.analysis.reading import Reading
 from gramian.model.box import Box
+from gramian.model.form import Rows
 from gramian.model.term import Term
+from gramian.objectives.plain import PlainTerm, is_plain, with_structure
 from gramian.objectives.user_function import Shape, UserObjective, shaped, summary
 from gramian_backend import Array, autodiff
 from gramian_backend.jax_import import jax, jnp
-from gramian_backend.tracing import capture
+from gramian_backend.tracing import capture, stage_captured
 
 _NEEDS_VALUES = (
     jax.errors.ConcretizationTypeError,
@@ -19,7 +22,7 @@ _NEEDS_VALUES = (
 )
 
 
-def load(objective: UserObjective, box: Box, args: tuple[Any, ...]) -> Term:
+def load(objective: UserObjective, box: Box, rows: Rows, args: tuple[Any, ...]) -> Term:
     """The function with two derivatives: those that are given, and the others from JAX."""
     n = box.low.shape[0]
     value_shape, hessian_shape = objective.shapes(n)
@@ -50,7 +53,14 @@ def load(objective: UserObjective, box: Box, args: tuple[Any, ...]) -> Term:
 
     try:
         autodiff.check_indices(value, n)
-        return objective.assembled(capture(first_order, n), capture(second_order, n), box)
+        first = capture(first_order, n)
+        if not is_plain(objective):
+            return objective.assembled(first, capture(second_order, n), box)
+        f, reading = (
+            PlainTerm(first, None, None, box, box.backend),
+            Reading(stage_captured(value, n), first, box),
+        )
+        return with_structure(f, reading, rows, lambda: capture(second_order, n))
     except IndexError as error:
         raise InputError(f"The objective raised {summary(error)} for {n} variables.") from error
     except _NEEDS_VALUES as error:

@@ -1,5 +1,6 @@
 """From the caller's arguments to a `Form`. Shapes are checked here, and entries on the device."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from gramian.inputs import Axis, Vector
 from gramian.jax import functions
 from gramian.loading import Statement, form_of
 from gramian.model.box import Box
-from gramian.model.form import Form
+from gramian.model.form import Form, Rows
 from gramian.model.term import Term
 from gramian.objectives import Linear, Objective, as_objective
 from gramian.objectives.user_function import UserObjective
@@ -50,7 +51,13 @@ def model_of(
         row_bounds = (inputs.shaped("b", inputs.as_floats("b", b), rows),) * 2
     stated = Statement(objective, A, row_bounds, _shaped("bounds", sides, columns), maximize)
     objective.check_sense(maximize)
-    return form_of(stated, backend, lambda box: _term(objective, box, args))
+    parts = [part for _, part in objective.summands]
+    if args and not any(isinstance(part, UserObjective) for part in parts):
+        raise InputError(
+            f"args is for a function, but the objective is a {type(objective).__name__}. Build "
+            "that from the arrays themselves; they may be tracers."
+        )
+    return form_of(stated, backend, partial(_term, args=args))
 
 
 def _shaped(name: str, sides: tuple[Vector, Vector], axis: Axis) -> tuple[Vector, Vector]:
@@ -58,14 +65,9 @@ def _shaped(name: str, sides: tuple[Vector, Vector], axis: Axis) -> tuple[Vector
     return inputs.shaped(f"{name}: low", low, axis), inputs.shaped(f"{name}: high", high, axis)
 
 
-def _term(objective: Objective, box: Box, args: tuple[Any, ...]) -> Term:
+def _term(objective: Objective, box: Box, rows: Rows, args: tuple[Any, ...]) -> Term:
     if isinstance(objective, UserObjective):
-        return functions.load(objective, box, args)
-    if args:
-        raise InputError(
-            f"args is for a function, but the objective is a {type(objective).__name__}. Build "
-            "that from the arrays themselves; they may be tracers."
-        )
+        return functions.load(objective, box, rows, args)
     return objective.load(box, 2)
 
 
@@ -89,7 +91,7 @@ def _as_objective(objective: Any) -> Objective:
     if isinstance(objective, Objective) or callable(objective):
         stated = as_objective(objective)
         for name, array in stated.arrays.items():
-            if np.ndim(array) > AXES.get(name, 0):
+            if np.ndim(array) > AXES.get(name.split()[0], 0):
                 raise InputError(
                     f"{name} has shape {array.shape}, as in a batch of objectives. Map over the "
                     "batch with jax.vmap."

@@ -8,7 +8,7 @@ It is solved in the method's units, by the method's own Newton system and refine
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from gramian.jax.face import Face
 from gramian.kkt import Refined, analyse
@@ -16,7 +16,16 @@ from gramian.kkt.refinement import THOROUGH
 from gramian.kkt.settings import ATTAINABLE, DUAL_PROXIMITY, PRIMAL_PROXIMITY
 from gramian.model.box import EPSILON, HAIR
 from gramian.model.form import Form
-from gramian.model.hessians import Diagonal, Grouped, Hessian, LowRank, as_dense
+from gramian.model.hessians import (
+    BlockDiagonal,
+    Diagonal,
+    Grouped,
+    Hessian,
+    LowRank,
+    as_dense,
+    scattered,
+)
+from gramian.transforms.lowering import Lowering
 from gramian_backend import Array, Backend, autodiff
 from gramian_backend.jax_import import jax, jnp
 
@@ -37,45 +46,70 @@ def solve(
     model: Form, x: Array, bend: Callable[[Array], Array], face: Face, dual_rhs: Array, shift: Array
 ) -> tuple[Array, Array]:
     """dx and dy, linear in `dual_rhs` and `shift`. `bend` is the exact product with H at x."""
-    backend, n = model.backend, x.shape[0]
-    _, rows, columns, weight = jax.lax.stop_gradient(face)
+    (m, n), face = model.A.shape, jax.lax.stop_gradient(face)
     # A row whose columns are all held says nothing about the others.
-    rows = jnp.where(abs(model.A.data) @ columns > 0, rows, 0.0)
+    face = face._replace(rows=jnp.where(abs(model.A.data) @ face.columns > 0, face.rows, 0.0))
+    rows, columns, weight = face.rows, face.columns, face.weight
     A, kept = model.A.scaled(rows, columns), jnp.concat([columns, rows]) > 0
 
     def scaled_bend(u: Array) -> Array:
         return jnp.where(columns > 0, weight * columns * bend(columns * u), 0.0)
 
+    def symmetric(both: Array) -> Array:
+        """With the rows' sign changed, so that one solve serves its transpose too."""
+        dx, dy = both[:n], both[n:]
+        products = jnp.concat([scaled_bend(dx) - A.rmatvec(dy), -A.matvec(dx)])
+        return products + jnp.where(kept, 0.0, both.at[n:].multiply(-1))
+
     # The factor is only a means to the solution, so nothing is differentiated through it.
-    f = model.f.rescaled(columns, x, weight)
-    scaled = jax.lax.stop_gradient(replace(model, f=f, A=A))
-    H = jax.lax.stop_gradient(_hessian(scaled, scaled_bend))
-    sizes, proximal = _regularisation(scaled, H, kept)
-    factor = analyse(backend, scaled.A, scaled.f.structure).factor(H, proximal[:n], proximal[n:])
-    product: Any = _Product(scaled_bend)
-    system = Refined(backend, A, product, jnp.where(kept, 0.0, 1.0), factor)
-    # With the rows' sign changed the system is symmetric, so one solve serves its transpose too.
-    signs = jnp.concat([jnp.ones(n), -jnp.ones_like(rows)])
+    system, sizes = _factored(*jax.lax.stop_gradient((model, x)), scaled_bend, face)
+    lifted = jnp.zeros_like(face.lifted_rows)
 
     def refined(_: Any, rhs: Array) -> Array:
-        return _refined(system, signs * rhs, jnp.sqrt(sizes))
+        both = _refined(system, jnp.concat([rhs[:n], lifted, -rhs[n:], lifted]), jnp.sqrt(sizes))
+        return jnp.concat([both[:n], both[n + lifted.size :][:m]])
 
-    rhs = jnp.where(kept, jnp.concat([weight * columns * dual_rhs, rows * shift]), 0.0)
-    found = jax.lax.custom_linear_solve(
-        lambda both: signs * system.apply(both), signs * rhs, refined, symmetric=True
-    )
+    rhs = jnp.where(kept, jnp.concat([weight * columns * dual_rhs, -rows * shift]), 0.0)
+    found = jax.lax.custom_linear_solve(symmetric, rhs, refined, symmetric=True)
     return columns * found[:n], rows * found[n:] / weight
+
+
+def _factored(
+    model: Form, x: Array, bend: Callable[[Array], Array], face: Face
+) -> tuple[Refined, Array]:
+    """The system of the lowered and scaled model, and the size of each of its pivots."""
+    backend, lowering = model.backend, Lowering.of(model)
+    lowered = lowering.apply(model)
+    rows = jnp.concat([face.rows, face.lifted_rows])
+    columns = jnp.concat([face.columns, face.lifted_columns])
+    f = lowered.f.rescaled(columns, lowering.primal(x), face.weight)
+    scaled = replace(lowered, f=f, A=lowered.A.scaled(rows, columns))
+    H = f.hessian(0 * columns) if lowering.count else jax.lax.stop_gradient(_hessian(scaled, bend))
+
+    def product(dv: Array) -> Array:
+        """Whatever H is, this is the function's own wherever u follows x."""
+        if not lowering.count:
+            return bend(dv)
+        dx, extra = dv[: x.size], face.lifted_columns
+        on_u = H.matvec(dv)[x.size :]
+        from_u = face.columns * lowering.undo_gradient(jnp.concat([0 * dx, on_u / extra]))
+        return jnp.concat([bend(dx) - from_u, on_u])
+
+    kept, exact = jnp.concat([columns, rows]) > 0, cast(Hessian, _Product(product))
+    sizes, proximal = _regularisation(scaled, H, kept)
+    p, q = jnp.split(proximal, [columns.size])
+    factor = analyse(backend, scaled.A, f.structure).factor(H, p, q)
+    return Refined(backend, scaled.A, exact, jnp.where(kept, 0.0, 1.0), factor), sizes
 
 
 def _hessian(scaled: Form, bend: Callable[[Array], Array]) -> Hessian:
     """That of f itself. The user's `hess` may be too rough a guess for refinement to make up."""
-    origin = jnp.zeros(scaled.A.shape[1])
-    if scaled.f.known_convex:
+    origin, structure = jnp.zeros(scaled.A.shape[1]), scaled.f.structure
+    if scaled.f.known_convex or not (structure.is_diagonal or structure.dense):
         return scaled.f.hessian(origin)
-    diagonal = scaled.f.structure.is_diagonal
-    H = bend(origin + 1) if diagonal else autodiff.jacobian(bend, origin)
+    H = bend(origin + 1) if structure.is_diagonal else autodiff.jacobian(bend, origin)
     H = jnp.where(jnp.isfinite(H), H, 0.0)
-    return Diagonal(H) if diagonal else scaled.backend.matrix(H)
+    return Diagonal(H) if structure.is_diagonal else scaled.backend.matrix(H)
 
 
 def _refined(system: Refined, rhs: Array, units: Array) -> Array:
@@ -115,6 +149,11 @@ def _diagonal(backend: Backend, H: Hessian) -> Array:
     """The diagonal, without any terms of low rank."""
     if isinstance(H, LowRank):
         return _diagonal(backend, H.core)
+    if isinstance(H, BlockDiagonal):
+        own = (
+            scattered(backend, jnp.linalg.diagonal(W), at, H.entries.size) for at, W in H.batches
+        )
+        return sum(own, H.entries)
     if isinstance(H, Grouped):
         return H.own**2 + H.entries
     return H.entries if isinstance(H, Diagonal) else jnp.diagonal(as_dense(backend, H))

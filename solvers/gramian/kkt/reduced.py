@@ -70,7 +70,7 @@ class Reduced:
         white = noise(self.backend, n + m + (H.B.shape[0] if isinstance(H, WeightedGram) else 0))
         own = self.A.matvec(self.W.sample(white[:n])) + xp.sqrt(self.shift) * white[n : n + m]
         if isinstance(H, WeightedGram):
-            return own + H.scale * H.B.rmatvec(xp.sqrt(H.weights) * white[n + m :])
+            return own + H.scale * H.B.rmatvec(xp.sqrt(abs(H.weights)) * white[n + m :])
         return own
 
 
@@ -80,8 +80,8 @@ def lower_triangle(backend: Backend, H: Hessian, out: Array | None, *, single: b
         return as_dense(backend, H)
     xp, n = backend.xp, H.B.shape[1]
     transpose = (backend.coarse(H.B) if single else H.B).transposed()
-    among = None if backend.compiles else backend.indices(H.weights != 0)
-    gram = transpose.gram(H.weights, out, among, single=single)
+    among = None if backend.compiles else backend.indices(H.weights > 0)
+    gram = transpose.gram(xp.maximum(H.weights, 0.0), out, among, single=single)
     scale = xp.astype(H.scale * xp.ones(n, dtype=xp.float64, device=backend.device), gram.dtype)
     gram *= scale
     gram *= scale[:, None]

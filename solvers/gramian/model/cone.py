@@ -112,5 +112,9 @@ class Epigraph(Cone):
         """The pair after a step, put back on the central path where that speeds convergence."""
 
     @abstractmethod
+    def widened(self, extra: int) -> Self:
+        """The same cones, where x has so many more entries."""
+
+    @abstractmethod
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> Self:
         """As `Term.rescaled`, for a positive weight."""

@@ -1,14 +1,24 @@
 """Telling a matrix that curves down from one that rounding has only nicked."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from gramian import memory
-from gramian.model.box import HAIR
-from gramian.model.hessians import Diagonal, Hessian, Structured
+from gramian.model.box import EPSILON, HAIR
+from gramian.model.hessians import (
+    BlockDiagonal,
+    Diagonal,
+    Hessian,
+    Structured,
+    WeightedGram,
+    as_dense,
+    as_sparse,
+)
 from gramian_backend import Array, Backend, Matrix, backend_of
+from gramian_backend.numpy_backend import SparseMatrix
 from gramian_backend.sparse_ldl import SparseLDL
 
 # A singular covariance written to six digits has eigenvalues near −1e-6 times its largest.
@@ -19,6 +29,10 @@ DECIMALS = 1e-6
 NEGLIGIBLE = 1e-13
 # Enough to find the largest eigenvalue to some percent, which is all that a threshold needs.
 POWER_ITERATIONS = 12
+# A structured Hessian up to this order is formed and factored. A larger one is searched,
+FORMED = 300
+# for this many steps, which cost about as much as an iteration's refinement.
+SEARCH_STEPS = 20
 
 
 def least_shift(P: Any, sign: float) -> float:
@@ -105,9 +119,51 @@ def curves_down(backend: Backend, H: Hessian, noise: Array) -> Array:
     xp = backend.xp
     if isinstance(H, Diagonal):
         return xp.any(H.entries < -noise)
-    if isinstance(H, Structured):
-        return xp.asarray(False, device=backend.device)  # Only built-in objectives have this form.
     # Row sums, not the largest eigenvalue: one steep variable must not hide the others.
-    sizes = xp.sum(abs(H.dense()), axis=1)
-    failed = ~backend.cholesky(H.dense(), ROUNDING * sizes + noise).ok
+    if backend.keeps_sparse and isinstance(H, BlockDiagonal | SparseMatrix):
+        matrix = SparseMatrix(as_sparse(H))
+        shift = ROUNDING * matrix.absolute().matvec(xp.ones_like(noise)) + noise
+        return xp.asarray(np.isfinite(shift).all() and not _is_definite(backend, matrix, 1, shift))
+    if isinstance(H, Structured) and not isinstance(H, WeightedGram) and noise.shape[0] > FORMED:
+        return finds_negative_curvature(backend, H.matvec, noise)
+    whole = as_dense(backend, H)
+    sizes = xp.sum(abs(whole), axis=1)
+    failed = ~backend.cholesky(whole, ROUNDING * sizes + noise).ok
     return failed & xp.all(xp.isfinite(sizes))
+
+
+class _Search(NamedTuple):
+    count: Any
+    residual: Array
+    direction: Array
+    curvature: Array
+
+
+def finds_negative_curvature(
+    backend: Backend, product: Callable[[Array], Array], noise: Array
+) -> Array:
+    """The same for a matrix that is known by its products, by Steihaug's test.
+
+    Conjugate gradients meet such a direction as soon as their Krylov space holds one. They can miss
+    it, but what they find is a proof.
+    """
+    xp, draws = backend.xp, np.random.default_rng(0).standard_normal((3, noise.shape[0]))
+    first, *probes = map(backend.asarray, draws)
+    sizes = sum(abs(product(each)) for each in probes)
+    shift, scale = ROUNDING * sizes + noise, 1 / xp.sqrt(sizes + noise)
+
+    def unfinished(now: _Search) -> Array:
+        unsolved = xp.sum(now.residual**2) > EPSILON * noise.shape[0]
+        return unsolved & (now.curvature > 0) & (now.count < SEARCH_STEPS)
+
+    def advance(now: _Search) -> _Search:
+        d, energy = now.direction, xp.sum(now.residual**2)
+        image = scale * (product(scale * d) + shift * scale * d)
+        curvature = xp.sum(d * image)
+        residual = now.residual - energy / curvature * image
+        return _Search(
+            now.count + 1, residual, residual + xp.sum(residual**2) / energy * d, curvature
+        )
+
+    start = _Search(0, first, first, xp.ones_like(first[0]))
+    return backend.while_loop(unfinished, advance, start).curvature < 0

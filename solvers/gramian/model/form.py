@@ -1,8 +1,19 @@
 """A problem on a backend, as a minimisation: what methods and `verify` work on."""
 
+from typing import NamedTuple
+
 from gramian.model.box import Box
 from gramian.model.term import Term
 from gramian_backend import Backend, Matrix, static, tree
+
+
+class Rows(NamedTuple):
+    """What an objective is told of A, to choose which of its own matrices go beneath it."""
+
+    m: int
+    is_sparse: bool
+    can_grow: bool
+    """False if another term has a dense Hessian, beside which that would save nothing."""
 
 
 @tree

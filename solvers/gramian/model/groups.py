@@ -21,6 +21,15 @@ class Groups:
         labels = backend.asarray(numbers)
         return cls(xp.astype(xp.maximum(labels, 0.0), xp.int64), labels >= 0, count, backend)
 
+    def widened(self, extra: int) -> "Groups":
+        """With more variables, which are in no group."""
+        xp, device = self.backend.xp, self.backend.device
+        numbers, members = (
+            xp.concat([each, xp.zeros(extra, dtype=each.dtype, device=device)])
+            for each in (self.numbers, self.members)
+        )
+        return Groups(numbers, members, self.count, self.backend)
+
     def masked(self, values: Array) -> Array:
         """The members' values, and zero for the others."""
         return self.backend.xp.where(self.members, values, 0.0)

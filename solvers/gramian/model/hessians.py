@@ -15,6 +15,7 @@ from array_api_compat import array_namespace
 from gramian.model.box import HAIR
 from gramian.model.groups import Groups
 from gramian.model.structure import Structure as Structure
+from gramian.model.structure import widened_pattern
 from gramian_backend import Array, Backend, Matrix, algebra, get_backend, static, tree
 from gramian_backend.numpy_backend import SparseMatrix
 
@@ -142,7 +143,10 @@ class LowRank:
 
 @tree
 class WeightedGram:
-    """rest + Bᵀ·diag(weights)·B, for a tall dense B and weights ≥ 0. Only a factor forms it."""
+    """rest + Bᵀ·diag(weights)·B, for a tall dense B.
+
+    Only a factor forms it, and leaves any negative weights to refinement.
+    """
 
     B: Matrix
     weights: Array
@@ -200,6 +204,25 @@ def as_sparse(H: Hessian) -> Any:
         return scipy.sparse.csr_array((values, places), shape=(n, n))
     assert not isinstance(H, Structured)
     return scipy.sparse.csr_array(H.data)
+
+
+def padded(backend: Backend, vector: Array, extra: int, value: float = 0) -> Array:
+    """The vector with so many more entries."""
+    more = backend.xp.full(extra, value, dtype=vector.dtype, device=backend.device)
+    return backend.xp.concat([vector, more]) if extra else vector
+
+
+def widened(backend: Backend, H: Hessian, extra: int) -> Hessian:
+    """A diagonal, grouped or sparse H, with more variables on which it is zero."""
+    if isinstance(H, Diagonal):
+        return Diagonal(padded(backend, H.entries, extra))
+    if isinstance(H, Grouped):
+        own, shared, entries = (
+            padded(backend, each, extra) for each in (H.own, H.shared, H.entries + 0 * H.own)
+        )
+        return Grouped(own, shared, H.rigidity, H.groups.widened(extra), entries)
+    assert isinstance(H, SparseMatrix)
+    return SparseMatrix(widened_pattern(H.data, extra))
 
 
 def total(*parts: Hessian) -> Hessian:

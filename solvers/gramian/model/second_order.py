@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 from gramian.model.box import EPSILON, HAIR
 from gramian.model.cone import ConeScaling, Epigraph, Pair
 from gramian.model.groups import Groups
-from gramian.model.hessians import Grouped
+from gramian.model.hessians import Grouped, padded
 from gramian_backend import Array, Backend, static, tree
 
 # A cone is far from its apex once its wᵀz is below this share of t.
@@ -51,6 +51,10 @@ class SecondOrder(Epigraph):
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> Self:
         moved = self.shift + self.scale * shift
         return replace(self, scale=weight * self.scale * scale, shift=weight * moved)
+
+    def widened(self, extra: int) -> Self:
+        scale, shift = (padded(self.backend, each, extra) for each in (self.scale, self.shift))
+        return replace(self, scale=scale, shift=shift, groups=self.groups.widened(extra))
 
     def centred(self, v: Array, mu: Array) -> Pair:
         return Pair(*(self.joined(*u) for u in self._central(self.shift + self.image(v), mu)))

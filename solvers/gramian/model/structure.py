@@ -38,6 +38,17 @@ class Structure:
     def is_diagonal(self) -> bool:
         return self.has_diagonal_core and not self.rank
 
+    def __str__(self) -> str:
+        cores = {
+            "dense": self.dense,
+            "a Gram matrix": self.gram_rows,
+            "sparse": self.pattern is not None,
+            "block diagonal": self.blocks,
+            "diagonal less rank one for each group": self.groups,
+        }
+        core = next((name for name, present in cores.items() if present), "diagonal")
+        return f"{core} plus rank {self.rank:,}" if self.rank else core
+
     def __add__(self, other: "Structure") -> "Structure":
         """That of `hessians.total`, given the parts in the same order."""
         if self.is_diagonal or other.is_diagonal:
@@ -55,10 +66,22 @@ class Structure:
             one.rank + two.rank,
         )
 
+    def widened(self, extra: int) -> "Structure":
+        """That of `hessians.widened`."""
+        pattern = None if self.pattern is None else widened_pattern(self.pattern, extra)
+        return replace(self, pattern=pattern, groups=self.groups and self.groups.widened(extra))
+
     def _ungrouped(self) -> "Structure":
         if self.groups is None:
             return self
         return replace(self, groups=None, rank=self.rank + self.groups.count)
+
+
+def widened_pattern(matrix: Any, extra: int) -> Any:
+    """A square sparse matrix with more rows and columns, all empty."""
+    wider = matrix.tocsr(copy=True)
+    wider.resize((matrix.shape[0] + extra,) * 2)
+    return wider
 
 
 Structure.DIAGONAL = Structure()

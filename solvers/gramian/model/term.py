@@ -6,7 +6,8 @@
 |                   | `domain`                     | intersection                            |
 | take a step       | `split`                      | smooth parts summed, cones side by side |
 |                   | `step_control`               | most cautious                           |
-|                   | `curves_down`                | verdict on the summed Hessian           |
+|                   | `curvature`                  | sum, in doubt if any is                 |
+|                   | `lowered`                    | lifted rows, with the others widened    |
 | bound the optimum | `tangent`, `magnitudes`      | sum, field by field                     |
 |                   | `usual_slopes`               | the same                                |
 |                   | `conjugate_drop`             | least                                   |
@@ -71,6 +72,19 @@ class Recession(NamedTuple):
     flat: tuple[Diagonal | Matrix, ...] = ()
 
 
+class Curvature(NamedTuple):
+    H: Hessian
+    in_doubt: Array | bool
+    """Whether H has to be tested. A term that is convex by construction never asks for that."""
+
+
+class Lowered(NamedTuple):
+    """A term on (x, u), and the matrix that ties u = B x; or a term on x, and None."""
+
+    term: "Term"
+    B: Matrix | None
+
+
 class Term(ABC):
     """A function in array-API operations. Each subclass is a tree, so a step can be compiled."""
 
@@ -123,9 +137,17 @@ class Term(ABC):
         """That of a smooth term."""
         return LineSearch()
 
-    def curves_down(self, H: Hessian, noise: Array) -> Array:
-        """Whether f's Hessian H shows that f is not convex, even with `noise` on its diagonal."""
-        return self.backend.xp.zeros((), dtype=self.backend.xp.bool, device=self.backend.device)
+    def curvature(self, x: Array) -> Curvature:
+        return Curvature(self.hessian(x), False)
+
+    def lowered(self) -> Lowered:
+        """The term in graph form, which is what the default method steps on."""
+        return Lowered(self, None)
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        """What was read from a trace, in words."""
+        return ()
 
     def tangent(self, x: Array, gradient: Array, prices: Array, box: Box) -> Tangent:
         """The one at x. Where f may have a kink, one whose slope is nearer to `prices`."""
@@ -222,8 +244,7 @@ class Rescaled(Term):
         return self.weight * value, self._outer_slope(gradient)
 
     def hessian(self, x: Array) -> Hessian:
-        H = self.inner.hessian(self._point(x))
-        return H.scaled(self.weight * self.scale, self.scale)
+        return self.curvature(x).H
 
     def domain(self, box: Box) -> Box:
         return self.inner.domain(box)
@@ -244,8 +265,9 @@ class Rescaled(Term):
     def step_control(self) -> StepControl:
         return self.inner.step_control
 
-    def curves_down(self, H: Hessian, noise: Array) -> Array:
-        return self.inner.curves_down(H, noise)
+    def curvature(self, x: Array) -> Curvature:
+        H, in_doubt = self.inner.curvature(self._point(x))
+        return Curvature(H.scaled(self.weight * self.scale, self.scale), in_doubt)
 
     def tangent(self, x: Array, gradient: Array, prices: Array, box: Box) -> Tangent:
         slope, slack, subgradient = self.inner.tangent(

@@ -12,6 +12,8 @@ from gramian_backend import Array, Backend, static, tree
 class Smooth(UserObjective):
     """A twice differentiable convex function. A plain function as an objective means the same.
 
+    Without `grad` and `hess`, its structure is read from its trace; see `explain`.
+
     Parameters
     ----------
     f
@@ -40,9 +42,9 @@ class Smooth(UserObjective):
 
     def load(self, box: Box, order: int) -> Term:
         f = self.assembled(*self.derivatives(box, order), box)
-        return f if order == 2 else replace(f, values=self._values_along_axes(box))
+        return f if order == 2 else replace(f, values=self.values_along_axes(box))
 
-    def _values_along_axes(self, box: Box) -> UserFunction:
+    def values_along_axes(self, box: Box) -> UserFunction:
         if self.grad is not None:
             return _OneAtATime(self.plain_values(box), box.backend)
         from gramian_backend import autodiff

@@ -12,10 +12,8 @@ import scipy.sparse
 
 from gramian import inputs
 from gramian.errors import InputError
-from gramian.model import convexity
 from gramian.model.box import EPSILON, Box
-from gramian.model.hessians import Hessian
-from gramian.model.term import Magnitudes, Opaque, Term
+from gramian.model.term import Curvature, Magnitudes, Opaque, Term
 from gramian.objectives.base import Objective
 from gramian.objectives.precision import PrecisionWatch
 from gramian_backend import Array, Backend, static, tree
@@ -44,10 +42,9 @@ class UserTerm(Opaque):
         value, gradient = self.first_order(self.box.inside(x))
         return value, gradient
 
-    def curves_down(self, H: Hessian, noise: Array) -> Array:
-        if self.second_order is None:  # Differences are too rough to show it.
-            return super().curves_down(H, noise)
-        return convexity.curves_down(self.backend, H, noise)
+    def curvature(self, x: Array) -> Curvature:
+        # Differences are too rough to show that f curves down.
+        return Curvature(self.hessian(x), self.second_order is not None)
 
     def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
         # The terms are hidden in the user's code, but show in how the gradient answers a nudge.
@@ -132,6 +129,10 @@ class UserObjective(Objective):
 
     def traced(self, derivative: Callable[[UserFunction, int], Any], box: Box) -> UserFunction:
         """One of `autodiff`'s programs for f, on the box's backend."""
+        return box.backend.wrap_traced(self.program(derivative, box))
+
+    def program(self, derivative: Callable[[UserFunction, int], Any], box: Box) -> Any:
+        """What JAX makes of f, with any failure put in the user's terms."""
         backend, n = box.backend, box.low.shape[0]
         f, (shape, _) = without_jit(self.f), self.shapes(n)
         try:
@@ -148,7 +149,7 @@ class UserObjective(Objective):
                 "without branching on the values in x, or pass grad."
             ) from error
         inputs.refuse_tracers(traced.constants)
-        return backend.wrap_traced(traced)
+        return traced
 
 
 @tree

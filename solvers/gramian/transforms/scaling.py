@@ -42,10 +42,10 @@ class Scaling:
         return self.rows * by_row, self.weight * self.columns * by_column
 
 
-def scale(model: Form, near: Array | None) -> tuple[Form, Scaling]:
-    """The model with entries, right-hand sides and the gradient at `near` of about unit size.
+def scale(model: Form, slope: Array | None) -> tuple[Form, Scaling]:
+    """The model with entries, right-hand sides and this gradient of about unit size.
 
-    With no such point, every scale is one or zero.
+    With no gradient, every scale is one or zero.
     """
     backend, xp, box = model.backend, model.backend.xp, model.box
     rows = xp.astype(xp.isfinite(model.rows.low) | xp.isfinite(model.rows.high), xp.float64)
@@ -54,12 +54,12 @@ def scale(model: Form, near: Array | None) -> tuple[Form, Scaling]:
     moved = model.A.matvec(shift)
     row_low, row_high = model.rows.low - moved, model.rows.high - moved
 
-    if near is not None:
+    if slope is not None:
         rows, columns = equilibrate(backend, model.A, rows, columns)
         ends = [rows * row_low, rows * row_high, box.low / columns, box.high / columns]
         size = _typical(backend, xp.concat(ends))
         rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
-        weight = _power_of_two(backend, 1 / _typical(backend, columns * model.f.evaluate(near)[1]))
+        weight = _power_of_two(backend, 1 / _typical(backend, columns * slope))
 
     scaled = Form(
         model.f.rescaled(columns, shift, weight),

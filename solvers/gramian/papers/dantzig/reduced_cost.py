@@ -9,7 +9,7 @@ from gramian.model.box import EPSILON, HAIR, Box
 from gramian.model.form import Form
 from gramian.model.hessians import Diagonal, Hessian, Structure, Structured
 from gramian.model.signs import cone_of, generic_point
-from gramian.model.term import Magnitudes, Opaque, Term
+from gramian.model.term import Curvature, Magnitudes, Opaque, Term
 from gramian.objectives.quadratic import QuadraticTerm
 from gramian_backend import Array, Backend, static, tree
 
@@ -42,9 +42,6 @@ class ReducedCost(Opaque):
     def structure(self) -> Structure:
         return Structure.DENSE
 
-    def curves_down(self, H: Hessian, noise: Array) -> Array:
-        return self.f.curves_down(H, noise)
-
     def plain(self, u: Array) -> tuple[Array, Array]:
         """The value and the gradient without the spring."""
         value, gradient = self.f.evaluate(u)
@@ -57,10 +54,14 @@ class ReducedCost(Opaque):
         return value + spring, gradient + self.proximal_weight * stretch
 
     def hessian(self, x: Array) -> Hessian:
-        backend, xp, H = self.backend, self.backend.xp, self.f.hessian(x)
+        return self.curvature(x).H
+
+    def curvature(self, x: Array) -> Curvature:
+        backend, xp, (H, in_doubt) = self.backend, self.backend.xp, self.f.curvature(x)
         assert not isinstance(H, Structured)
         identity = xp.eye(x.shape[0], dtype=xp.float64, device=backend.device)
-        return backend.matrix(H.dense() / self.unit + self.proximal_weight * identity)
+        whole = H.dense() / self.unit + self.proximal_weight * identity
+        return Curvature(backend.matrix(whole), in_doubt)
 
     def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
         cancelled = 2 * abs(self.prices) / self.unit

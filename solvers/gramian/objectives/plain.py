@@ -1,0 +1,158 @@
+"""A plain `jax.numpy` function on a backend, with the structure that its trace shows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gramian import memory
+from gramian.model.box import Box
+from gramian.model.form import Rows
+from gramian.model.term import Lowered, Term
+from gramian.objectives.base import Objective, Summand
+from gramian.objectives.smooth import Smooth, SmoothTerm
+from gramian.objectives.user_function import UserFunction, shaped, without_jit
+from gramian_backend import Array, static, tree
+
+if TYPE_CHECKING:
+    from gramian.model.analysis.reading import Reading
+
+# What was read is compared with the function itself at this many points,
+CHECKS = 2
+# and must agree with it to this share of the largest entry.
+AGREEMENT = 1e-6
+
+
+def is_plain(objective: Objective) -> bool:
+    """Whether all its derivatives come from JAX, which then also shows its structure."""
+    return type(objective) is Smooth and objective.grad is None and objective.hess is None
+
+
+@dataclass(frozen=True)
+class Combination:
+    """A weighted sum of plain functions, as one."""
+
+    parts: tuple[tuple[Any, UserFunction], ...]
+
+    @classmethod
+    def of(cls, summands: Sequence[Summand]) -> Smooth:
+        return Smooth(cls(tuple((weight, part.f) for weight, part in summands)))
+
+    def __call__(self, x: Array, *args: Any) -> Array:
+        from gramian_backend.jax_import import jnp
+
+        values = ((w, shaped("f", without_jit(f)(x, *args), ())) for w, f in self.parts)
+        return sum(weight * jnp.sum(jnp.asarray(value, float)) for weight, value in values)
+
+
+@tree
+class PlainTerm(SmoothTerm):
+    """The function as the user wrote it, which is what `verify` evaluates."""
+
+    structured: Lowered | None = None
+    found: tuple[str, ...] = static(default=())
+
+    @property
+    def findings(self) -> tuple[str, ...]:
+        return self.found
+
+    def lowered(self) -> Lowered:
+        return self.structured or super().lowered()
+
+
+def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
+    """`Objective.load` for a plain function."""
+    from gramian.model.analysis import findings
+    from gramian.model.analysis.reading import Reading
+    from gramian_backend import autodiff, tracing
+
+    backend, n = box.backend, box.low.shape[0]
+    traced = objective.program(autodiff.value_and_gradient, box)
+    f = PlainTerm(backend.wrap_traced(traced), None, None, box, backend)
+    with backend.active():  # JAX may not have been imported when the caller's context began.
+        staged = objective.program(lambda f, n: tracing.stage(autodiff.total_of(f), n), box)
+        reading = Reading(staged, traced, box)
+        if order < 2:
+            return _with_axes(f, reading, lambda: objective.values_along_axes(box))
+        f = with_structure(f, reading, rows, lambda: objective.traced(autodiff.hessian, box))
+        if f.structured is None or _agrees(
+            f, backend.wrap_traced(autodiff.hessian_product(traced))
+        ):
+            return f
+    why = findings.dense_hessian(n, "what was read from its trace differs from the function")
+    return _dense(f, lambda: objective.traced(autodiff.hessian, box), (why,))
+
+
+def with_structure(
+    f: PlainTerm, reading: "Reading", rows: Rows, hessian: Callable[[], UserFunction]
+) -> PlainTerm:
+    """f with its structure; or if it has none, with the dense Hessian that `hessian` traces."""
+    structured, found = reading.lowered(rows, f.first_order)
+    return (
+        replace(f, structured=structured, found=found) if structured else _dense(f, hessian, found)
+    )
+
+
+def _dense(f: PlainTerm, hessian: Callable[[], UserFunction], found: tuple[str, ...]) -> PlainTerm:
+    memory.require(f.backend, memory.computed_hessian(f.box.low.shape[0], f.backend, found[-1]))
+    return replace(f, second_order=hessian(), structured=None, found=found)
+
+
+def _with_axes(f: PlainTerm, reading: "Reading", plainly: Callable[[], UserFunction]) -> PlainTerm:
+    f = replace(f, values=reading.along_axes())
+    differs = f.backend.compile(_axes_differ)(f, *_trial(f.box, 0))
+    return replace(f, values=plainly()) if f.backend.to_host(differs) else f
+
+
+def _agrees(f: PlainTerm, product: UserFunction) -> bool:
+    differs = f.backend.compile(_derivatives_differ)
+    return not any(f.backend.to_host(differs(f, product, *_trial(f.box, k))) for k in range(CHECKS))
+
+
+def _trial(box: Box, seed: int) -> tuple[Array, Array]:
+    """A point well inside the bounds, and a move that stays inside."""
+    xp, centre = box.backend.xp, box.backend.compile(Box.innermost)(box)
+    shares = box.backend.asarray(np.random.default_rng(seed).uniform(-0.4, 0.4, (2, *centre.shape)))
+    room = xp.minimum(xp.minimum(centre - box.low, box.high - centre), 1.0)
+    return centre + room * shares[0, :], room * shares[1, :]
+
+
+def _derivatives_differ(f: PlainTerm, product: UserFunction, x: Array, move: Array) -> Array:
+    xp, (term, B) = f.backend.xp, f.lowered()
+
+    def lifted(x: Array) -> Array:
+        return x if B is None else xp.concat([x, B.matvec(x)])
+
+    def differs(in_v: Array, expected: Array) -> Array:
+        n = x.shape[0]
+        parts = [in_v[:n]] if B is None else [in_v[:n], B.rmatvec(in_v[n:])]
+        return _differs(xp, [xp.where(f.box.fixed, 0.0, each) for each in (-expected, *parts)])
+
+    (value, gradient), (own_value, own_gradient) = f.evaluate(x), term.evaluate(lifted(x))
+    image = term.hessian(lifted(x)).matvec(lifted(move))
+    # The parts of a Hessian may cancel, and leave only rounding beside the gradient.
+    return (
+        _differs(xp, [-value, own_value])
+        | differs(own_gradient, gradient)
+        | differs(
+            image + AGREEMENT * own_gradient, product(xp.concat([x, move])) + AGREEMENT * gradient
+        )
+    )
+
+
+def _axes_differ(f: PlainTerm, x: Array, move: Array) -> Array:
+    """Along the first, the middle and the last axis."""
+    xp, n = f.backend.xp, x.shape[0]
+    index, (value, _) = xp.arange(n, device=f.backend.device), f.evaluate(x)
+    changes, axes = f.along_axes(x, (x + move)[None, :]), (0, n // 2, n - 1)
+    expected = xp.stack([f.evaluate(xp.where(index == j, x + move, x))[0] - value for j in axes])
+    found = xp.stack([changes[0, j] for j in axes])
+    return _differs(xp, [-expected - AGREEMENT * value, found + AGREEMENT * value])
+
+
+def _differs(xp: Any, terms: list[Array]) -> Array:
+    """Whether they fail to cancel. Where the first is not finite, the function is not defined."""
+    defined = xp.all(xp.isfinite(terms[0]))
+    size = sum(xp.max(abs(each)) for each in terms)
+    return defined & ~(xp.max(abs(sum(terms))) <= AGREEMENT * size)

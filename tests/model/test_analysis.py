@@ -1,0 +1,166 @@
+"""The structure that is read from a function, against its dense Hessian and the optimum."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import gramian as gm
+from gramian import loading
+from gramian.model.hessians import as_dense
+from gramian_backend import get_backend
+from gramian_backend.generic import to_numpy
+from tests.model.written import SPELLINGS, TALL, WRITTEN, A, B, M, N, R, b, c, entropy, ridge
+
+HIGH = 2.5
+ON_EVERY_BACKEND = ("least squares", "in groups", "variance", "differences", "one-sided")
+
+
+def stated(f, **options):
+    return gm.Problem(f, A, b, bounds=(0, HIGH), **options)
+
+
+def core_of(structure):
+    kinds = {
+        "gram": structure.gram_rows,
+        "dense": structure.dense,
+        "sparse": structure.pattern is not None,
+        "blocks": structure.blocks,
+    }
+    return next((name for name, present in kinds.items() if present), "diagonal")
+
+
+def assert_optimal(f, result):
+    """The conditions for an optimum, with the gradient of the function as it was written."""
+    assert result.status == "optimal"
+    x, y = to_numpy(result.x), to_numpy(result.y)
+    with jax.enable_x64(True):
+        value, gradient = jax.jit(jax.value_and_grad(lambda x: f(x)))(x)
+    z = np.asarray(gradient) - A.T @ y
+    assert result.fun == pytest.approx(float(value), rel=1e-12, abs=1e-12)
+    np.testing.assert_allclose(A @ x, b, rtol=1e-7)
+    assert z @ (x - np.where(z > 0, 0, HIGH)) <= 1e-7 * max(1, abs(result.fun))
+
+
+@pytest.mark.parametrize("name", WRITTEN)
+def test_the_structure_holds_the_hessian_and_leads_to_the_optimum(name):
+    f, core, lifted, rank = WRITTEN[name]
+    backend, x = get_backend("numpy"), np.random.default_rng(1).uniform(0.2, 1.0, N)
+    with backend.active():
+        term, rows = loading.load(stated(f), backend).f.lowered()
+        J = np.eye(N) if rows is None else np.vstack([np.eye(N), rows.dense()])
+        H, expected = as_dense(backend, term.hessian(J @ x)), np.array(jax.jit(jax.hessian(f))(x))
+    assert (core_of(term.structure), len(J) - N, term.structure.rank) == (core, lifted, rank)
+    np.testing.assert_allclose(J.T @ H @ J, expected, atol=1e-10 * (1 + abs(expected).max()))
+    assert_optimal(f, gm.solve(stated(f)))
+
+
+@pytest.mark.parametrize("name", ON_EVERY_BACKEND)
+def test_each_kind_of_structure_on_every_backend(backend, name):
+    assert_optimal(WRITTEN[name].f, gm.solve(stated(WRITTEN[name].f), backend=backend))
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_the_spelling_does_not_matter(spelling):
+    text = gm.explain(stated(lambda x: entropy(x) + SPELLINGS[spelling](x)))
+    assert text == gm.explain(stated(lambda x: entropy(x) + jnp.sum((B @ x) ** 2)))
+    assert f"order {M + R}" in text
+
+
+def test_a_concave_function_is_read_as_its_mirror_image():
+    f = WRITTEN["one-sided"].f
+    problem = stated(lambda x: -f(x), maximize=True)
+    assert "Gram" in gm.explain(problem)
+    assert gm.solve(problem).fun == pytest.approx(-gm.solve(stated(f)).fun, rel=1e-7)
+
+
+def test_a_factor_model_too_large_for_its_hessian():
+    n, rng = 60_000, np.random.default_rng(0)
+    F, own, gain = rng.normal(size=(n, 3)), rng.uniform(1, 2, n), rng.normal(size=n)
+    problem = gm.Problem(lambda x: x @ (F @ (F.T @ x)) + own @ x**2 - gain @ x, n=n, bounds=None)
+    scaled = F / own[:, None]
+    expected = gain / own - scaled @ np.linalg.solve(np.eye(3) + F.T @ scaled, gain @ scaled)
+    np.testing.assert_allclose(gm.solve(problem).x, expected / 2, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: ridge(x) - 2 * jnp.sum((B @ x) ** 2),
+        lambda x: ridge(x) - jnp.sum((TALL @ x) ** 2),
+        lambda x: ridge(x) - 0.3 * jnp.sum(jnp.diff(x) ** 2),
+        lambda x: ridge(x) - 2.1 * x[:120] @ x[120:],
+        lambda x: ridge(x) - 1.1 * (jnp.sum(x**2) ** 2) / N,
+        lambda x: ridge(x) - 1.01 * x.sum() ** 2 / N,
+    ],
+    ids=["rows", "columns", "sparse", "blocks", "low rank", "one direction"],
+)
+def test_a_summand_that_outweighs_the_others_is_not_convex(f):
+    assert gm.solve(stated(f)).status == "not_convex"
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: x @ x - x.sum() ** 2 / N + c @ x,
+        lambda x: entropy(x) - x.sum() * jnp.log(x.sum()) + c @ x,
+        lambda x: ridge(x) - 0.2 * jnp.sum(jnp.diff(x) ** 2),
+        lambda x: 30 * ridge(x) - jnp.sum((TALL @ x) ** 2) / 2,
+        lambda x: 9 * ridge(x) - jnp.sum((B @ x) ** 2),
+    ],
+    ids=["variance", "free energy", "sparse", "columns", "rows"],
+)
+def test_a_concave_summand_in_a_convex_whole(f):
+    assert_optimal(f, gm.solve(stated(f)))
+
+
+def test_a_slip_in_the_analysis_costs_only_time(monkeypatch):
+    from gramian.model.analysis import primitives
+
+    monkeypatch.setattr(primitives, "ENTRYWISE", primitives.ENTRYWISE | {"cumlogsumexp"})
+
+    def f(x):
+        return jax.lax.cumlogsumexp(x).sum() + ridge(x)
+
+    assert "differs" in gm.explain(stated(f))
+    assert_optimal(f, gm.solve(stated(f)))
+
+
+def test_new_values_in_a_matrix_are_used():
+    rows = B.copy()
+    problem = stated(lambda x: entropy(x) + jnp.sum((rows @ x) ** 2))
+    gm.solve(problem)
+    rows[:] = TALL[:R]
+    assert_optimal(problem.objective.f, gm.solve(problem))
+
+
+def test_a_warm_start_of_a_lifted_function_saves_iterations():
+    problem = stated(WRITTEN["least squares"].f)
+    cold = gm.solve(problem)
+    warm = gm.solve(problem, start=cold)
+    assert_optimal(problem.objective.f, warm)
+    assert warm.nit <= cold.nit / 2
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "linear",
+        "a loop",
+        "softplus",
+        "in groups",
+        "pairs",
+        "variance",
+        "indexed",
+        "its root",
+        "diag",
+    ],
+)
+def test_values_along_the_axes(name):
+    f, backend, rng = WRITTEN[name].f, get_backend("numpy"), np.random.default_rng(1)
+    x, points = rng.uniform(0.2, 1.0, N), rng.uniform(0.2, 1.0, (2, N))
+    with backend.active():
+        found = loading.load(stated(f), backend, order=1).f.along_axes(x, points)
+        moved = np.where(np.eye(N), points[:, None, :], x)
+        expected = np.array(jax.jit(jax.vmap(jax.vmap(f)))(moved))
+    np.testing.assert_allclose(found[1] - found[0], expected[1] - expected[0], atol=1e-9)
