@@ -100,3 +100,19 @@ def test_an_earlier_result_shortens_the_solve_of_a_nearby_problem(kind):
         assert_solves(Known(problem, fresh.fun), resumed)
         cold, warm = cold + fresh.nit, warm + resumed.nit
     assert warm < cold
+
+
+def test_a_nearly_flat_function_of_free_variables_far_from_the_origin():
+    """Its short steps are no stall. An LP's start and recentring lose this problem."""
+    rng = np.random.default_rng(45)
+    rows = planted("linear", int(rng.integers(0, 20)), int(rng.integers(1, 25)), 45).problem
+    c, size = rows.objective.c * rng.choice([0, 0.01]), 10 ** rng.uniform(-3, 3)
+    objective = gm.Separable(
+        lambda x: np.sqrt(1 + x * x) + c * x,
+        lambda x: x / np.sqrt(1 + x * x) + c,
+        lambda x: (1 + x * x) ** -1.5,
+    )
+    sides = tuple(size * side for side in rows.row_bounds)
+    result = gm.solve(gm.Problem(objective, rows.A, row_bounds=sides, bounds=None))
+    assert result.success
+    np.testing.assert_allclose(objective.grad(result.x), rows.A.T @ result.y, atol=1e-6)

@@ -18,14 +18,6 @@ class Cones:
 
     bounds: Bounds
     epigraphs: tuple[Epigraph, ...]
-    most_fraction: Array
-    """Of the way to the boundary, in one step."""
-
-    @classmethod
-    def of(cls, bounds: Bounds, epigraphs: tuple[Epigraph, ...]) -> "Cones":
-        xp = bounds.backend.xp
-        most = xp.full_like(bounds.count, settings.MOST_FRACTION)
-        return cls(bounds, epigraphs, xp.where(xp.any(bounds.hard), settings.HARD_FRACTION, most))
 
     @property
     def long_step(self) -> float:

@@ -145,7 +145,8 @@ def _step_lengths(newton: Linearisation, direction: Variables, Hdx: Array) -> tu
     """A fraction of the way to the boundary, which is the larger the longer the steps are."""
     work, xp, least = newton.work, newton.backend.xp, settings.LEAST_FRACTION
     primal, dual = work.cones.longest_steps(newton.point.pairs, direction.pairs)
-    fraction = xp.minimum(least + (1 - least) * xp.minimum(primal, dual), work.cones.most_fraction)
+    most = work.smooth.step_control.most_fraction
+    fraction = xp.minimum(least + (1 - least) * xp.minimum(primal, dual), most)
     primal, dual = xp.minimum(fraction * primal, 1.0), xp.minimum(fraction * dual, 1.0)
     # Unequal steps leave (primal − dual)·H dx in the dual residual, so they must earn their use.
     both, residual = xp.minimum(primal, dual), newton.residuals.dual[: work.n]

@@ -29,10 +29,8 @@ LONG_STEP, LONG_CURVED_STEP = 0.9, 0.99
 
 # --- The fraction of the way to the boundary
 
-# That of a short step, and that of a full one.
-LEAST_FRACTION, MOST_FRACTION = 0.9, 0.9995
-# A function may be steep near a hard bound, where its domain ends.
-HARD_FRACTION = 0.99
+# That of a short step. A full one goes as far as the objective's step control allows.
+LEAST_FRACTION = 0.9
 
 # --- The check of curvature
 

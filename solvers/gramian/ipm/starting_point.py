@@ -66,9 +66,10 @@ def _cold(work: Work, hint: Array) -> Variables:
     alone = bounds.present * (1 - xp.flip(bounds.present, axis=0))
     wrong_sign = xp.max(-alone * bounds.signs * reduced)
     dual_margin = xp.maximum(settings.OVERSHOOT * wrong_sign, share * xp.mean(abs(reduced)))
-    # At a hard bound or a kink the gradient turns fast, and multipliers of one would swamp it.
+    # At a kink the gradient turns fast, whatever the smooth part is.
     gentle = share * (xp.mean(abs(gradient)) + share)
-    dual_margin += xp.where(xp.any(bounds.hard) | bool(work.cones.epigraphs), gentle, 1.0)
+    control = work.smooth.step_control
+    dual_margin += gentle if work.cones.epigraphs else control.least_multiplier(gentle)
     return _pushed(work, xp.concat([x, s]), y, reduced, margin, dual_margin)
 
 

@@ -19,8 +19,8 @@ from gramian_backend import Array
 
 
 class Steering(NamedTuple):
-    soft: Array
-    """One for each bound that is not hard."""
+    steered: Array
+    """One for each bound that they act on."""
     span: Array
     """The distance from a bound that is typical of this model."""
     short_steps: Array
@@ -30,27 +30,29 @@ class Steering(NamedTuple):
         bounds, xp = work.bounds, work.backend.xp
         distant = 1 + settings.DISTANT_BOUND * xp.max(abs(point.v))
         span = 1 + bounds.mean(xp.minimum(point.w, distant))
-        return cls(xp.where(bounds.hard, 0.0, bounds.present), span, xp.zeros_like(span))
+        steered = work.smooth.step_control.steered(xp.where(bounds.hard, 0.0, bounds.present))
+        return cls(steered, span, xp.zeros_like(span))
 
     def linear_damping(self, work: Work, point: Variables, target: Array) -> Array:
         """What is added to the gradient. Far from a bound it just offsets the barrier's push."""
         xp = work.backend.xp
-        nearest = xp.min(xp.where(self.soft > 0, point.w, xp.inf), axis=0)
+        nearest = xp.min(xp.where(self.steered > 0, point.w, xp.inf), axis=0)
         reach = xp.maximum(nearest, settings.DAMPING_DISTANCE * self.span)
-        sides = xp.where(point.w <= settings.ONE_SIDED * reach, self.soft, 0.0)
+        sides = xp.where(point.w <= settings.ONE_SIDED * reach, self.steered, 0.0)
         return net(sides) * target / reach
 
     def after(self, work: Work, point: Variables, step: Array) -> tuple["Steering", Variables]:
         """The point that a step of this length has reached, recentred if it has stalled."""
         xp, (v, y, _) = work.backend.xp, point
-        short_steps = xp.where(step < settings.SHORT_STEP, self.short_steps + 1, 0.0)
+        short = (step < settings.SHORT_STEP) & xp.any(self.steered > 0)
+        short_steps = xp.where(short, self.short_steps + 1, 0.0)
 
         def recentred() -> tuple[Steering, Variables]:
             size = xp.mean(abs(v))
-            w = point.w + self.soft * size
+            w = point.w + self.steered * size
             near = xp.minimum(settings.DISTANT_BOUND * (size + xp.max(abs(v))) / w, 1.0)
-            z = point.z + self.soft * near * (settings.RECENTRING * work.bounds.mean(point.z))
-            steering = Steering(self.soft, xp.maximum(self.span, size), 0 * size)
+            z = point.z + self.steered * near * (settings.RECENTRING * work.bounds.mean(point.z))
+            steering = Steering(self.steered, xp.maximum(self.span, size), 0 * size)
             return steering, Variables.of(work, v, y, w, z)
 
         return work.backend.cond(

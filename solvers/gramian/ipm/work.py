@@ -191,4 +191,4 @@ def _unscaled(model: Form, lowering: Lowering, start: Start | None) -> _Parts:
 
 def _parts(scaled: Form, scaling: Scaling) -> _Parts:
     smooth, epigraphs = scaled.f.split()
-    return scaled, scaling, smooth, Cones.of(Bounds.of(scaled), epigraphs)
+    return scaled, scaling, smooth, Cones(Bounds.of(scaled), epigraphs)

@@ -9,6 +9,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 from gramian.model.box import EPSILON, HAIR
 from gramian_backend import Array, Backend
 
+# The most of the way to the boundary that a step goes. A function may be steep near its bounds.
+EXACT_FRACTION, CAUTIOUS_FRACTION = 0.9995, 0.99
 # μ stays above this share of what the dual residual could still add to the gap,
 LAG_SHARE = 0.1
 # up to this share of its present value. A step without correctors aims at the same share.
@@ -85,6 +87,15 @@ class StepControl:
     """For a quadratic term, of which Newton's model is exact: Mehrotra's step as it is."""
 
     caution: ClassVar[int] = 1
+    most_fraction: ClassVar[float] = EXACT_FRACTION
+
+    def least_multiplier(self, gentle: Array) -> Array | float:
+        """What a cold start adds to each, given a size that would not swamp the gradient."""
+        return 1.0
+
+    def steered(self, bounds: Array) -> Array:
+        """Of a mask of bounds, those that may be recentred and damped."""
+        return bounds
 
     def paired(self, xp: Any, primal: Array, dual: Array) -> tuple[Array, Array]:
         """The steps to plan with. Unequal ones would leave (primal − dual)·H dx as a residual."""
@@ -121,6 +132,14 @@ class LineSearch(StepControl):
     """
 
     caution: ClassVar[int] = 2
+    most_fraction: ClassVar[float] = CAUTIOUS_FRACTION
+
+    def least_multiplier(self, gentle: Array) -> Array | float:
+        return gentle
+
+    def steered(self, bounds: Array) -> Array:
+        """None: short steps and long drifts may be f's own doing, and its damping mends them."""
+        return 0 * bounds
 
     def target(self, newton: Newton[Plan], target: Array) -> Array:
         xp = newton.backend.xp
