@@ -15,7 +15,7 @@ PLAUSIBLE_LOG = 20.0
 
 @tree
 class Scaling:
-    """x = shift + columns·u. Rows are multiplied by `rows`, and the objective by `weight`."""
+    """A `Transform`: x = shift + columns·u, with the rows times `rows` and f times `weight`."""
 
     rows: Array
     columns: Array
@@ -24,18 +24,41 @@ class Scaling:
     original: Matrix
     backend: Backend = static()
 
+    def apply(self, model: Form) -> Form:
+        backend, xp, box, rows = self.backend, self.backend.xp, model.box, self.rows
+        moved = model.A.matvec(self.shift)
+        sides = (side - moved for side in (model.rows.low, model.rows.high))
+        return Form(
+            model.f.rescaled(self.columns, self.shift, self.weight),
+            model.A.scaled(rows, self.columns),
+            Box(
+                backend,
+                xp.where(box.fixed, -xp.inf, box.low / self.columns),
+                xp.where(box.fixed, xp.inf, box.high / self.columns),
+            ),
+            Box(backend, *(xp.where(rows == 0, 0.0, rows * side) for side in sides)),
+            backend,
+            model.mixed_precision,
+        )
+
     def primal(self, x: Array) -> Array:
         return self.backend.xp.where(self.columns == 0, 0.0, x / self.columns)
 
     def dual(self, y: Array) -> Array:
         return self.backend.xp.where(self.rows == 0, 0.0, self.weight * y / self.rows)
 
+    def undo_primal(self, u: Array) -> Array:
+        return self.shift + self.columns * u
+
+    def undo_dual(self, y: Array, z: Array | None = None) -> Array:
+        return self.rows * y / self.weight
+
     def undo(self, u: Array, y: Array) -> tuple[Array, Array]:
-        return self.shift + self.columns * u, self.rows * y / self.weight
+        return self.undo_primal(u), self.undo_dual(y)
 
     def unscaled(self, u: Array, y: Array) -> tuple[Array, Array]:
         """What `original` multiplies: `undo`, with the fixed columns left at zero."""
-        return self.columns * u, self.rows * y / self.weight
+        return self.columns * u, self.undo_dual(y)
 
     def scaled(self, by_row: Array, by_column: Array) -> tuple[Array, Array]:
         """Products of `original` with those, such as A x and Aᵀy, as products of the scaled A."""
@@ -51,29 +74,18 @@ def scale(model: Form, slope: Array | None) -> tuple[Form, Scaling]:
     rows = xp.astype(xp.isfinite(model.rows.low) | xp.isfinite(model.rows.high), xp.float64)
     columns, weight = xp.astype(~box.fixed, xp.float64), backend.asarray(1.0)
     shift = xp.where(box.fixed, box.low, 0.0)
-    moved = model.A.matvec(shift)
-    row_low, row_high = model.rows.low - moved, model.rows.high - moved
 
     if slope is not None:
+        moved = model.A.matvec(shift)
+        row_low, row_high = model.rows.low - moved, model.rows.high - moved
         rows, columns = equilibrate(backend, model.A, rows, columns)
         ends = [rows * row_low, rows * row_high, box.low / columns, box.high / columns]
         size = _typical(backend, xp.concat(ends))
         rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
         weight = _power_of_two(backend, 1 / _typical(backend, columns * slope))
 
-    scaled = Form(
-        model.f.rescaled(columns, shift, weight),
-        model.A.scaled(rows, columns),
-        Box(
-            backend,
-            xp.where(box.fixed, -xp.inf, box.low / columns),
-            xp.where(box.fixed, xp.inf, box.high / columns),
-        ),
-        Box(backend, *(xp.where(rows == 0, 0.0, rows * end) for end in (row_low, row_high))),
-        backend,
-        model.mixed_precision,
-    )
-    return scaled, Scaling(rows, columns, shift, weight, model.A, backend)
+    scaling = Scaling(rows, columns, shift, weight, model.A, backend)
+    return scaling.apply(model), scaling
 
 
 def _typical(backend: Backend, values: Array) -> Array:
