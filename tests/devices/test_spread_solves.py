@@ -193,7 +193,6 @@ def test_memory_is_counted_for_each_device():
             gm.solve(problem, backend="jax", devices=jax.devices()[:count])
 
 
-@pytest.mark.first_tier
 @pytest.mark.parametrize(
     ("arguments", "code", "expected"),
     [

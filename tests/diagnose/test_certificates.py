@@ -101,6 +101,7 @@ NONLINEAR = {
 }
 
 
+@pytest.mark.slow("spla", "feijoo-meyer")
 @pytest.mark.parametrize(
     ("kind", "method"),
     [(kind, method) for kind, objective in NONLINEAR.items() for method in methods_for(objective)],

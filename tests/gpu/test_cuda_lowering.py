@@ -38,6 +38,8 @@ def code_of(text):
     return "\n".join(line for line in text.splitlines() if not line.startswith("#loc"))
 
 
+@pytest.mark.slow
+@pytest.mark.first_tier("linear-6", "smooth")
 @pytest.mark.parametrize(("kind", "m", "n", "system"), STRUCTURES)
 def test_a_step_lowers_for_cuda_with_no_call_to_the_host(kind, m, n, system):
     work, *programs = lowered(known(kind, m, n).problem)

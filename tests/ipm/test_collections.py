@@ -49,7 +49,7 @@ def test_maros_meszaros(data, entry):
     assert entry.verdict(problem, result.status, result.fun, result.x) == "solved"
 
 
-@pytest.mark.slow("gosh")
+@pytest.mark.slow
 @each_of("infeasible")
 def test_infeasible_collection(data, entry):
     problem = entry.read()

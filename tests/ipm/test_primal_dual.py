@@ -21,7 +21,7 @@ def test_closed_forms(backend, make):
 
 
 @pytest.mark.slow("strict-smooth-40", "strict-separable-40")
-@pytest.mark.first_tier("jax-linear-40", "jax-quadratic-12", "jax-separable-12", "jax-smooth-12")
+@pytest.mark.first_tier("jax-linear-40", "jax-quadratic-12", "jax-separable-12")
 @pytest.mark.parametrize(("m", "n"), [(12, 30), (40, 10)])
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_row_and_bound(backend, kind, m, n):
@@ -52,6 +52,7 @@ def test_multipliers_meet_the_optimality_conditions(backend, maximize):
         np.testing.assert_allclose(values[prices < -1e-4], high[prices < -1e-4], atol=1e-5)
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(
     kind=st.sampled_from(KINDS[:3]),

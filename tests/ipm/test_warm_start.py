@@ -23,6 +23,7 @@ def moved(families, side, share=warm_start.MOVE):
     return found
 
 
+@pytest.mark.slow("Tall", "Fully", "grid", "Quartic")
 @pytest.mark.parametrize("kind", warm_start.KINDS)
 def test_a_move_of_one_percent_saves_a_third_of_the_iterations(kind):
     families = [warm_start.KINDS[kind](40, 160, seed) for seed in range(3)]

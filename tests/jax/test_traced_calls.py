@@ -141,6 +141,7 @@ def test_a_homogeneous_function_with_its_own_gradient_and_no_rows():
         assert jax.eval_shape(jax.grad(fun), np.ones(3)).shape == (3,)
 
 
+@pytest.mark.slow
 def test_through_a_scan_there_is_a_gradient_but_never_a_wrong_hessian():
     def repeated(c):
         def layer(c, _):

@@ -185,6 +185,7 @@ def test_softmax_to_the_second_order_with_its_objective_as_a_pytree(high):
             np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_negative_prior_has_zero_derivatives_at_both_orders():
     objective = gm.Entropy(-SCORES, 0.7, np.ones(4))
     objective.prior = np.array([1.0, -1, 1, 1])

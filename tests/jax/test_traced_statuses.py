@@ -75,6 +75,7 @@ def test_good_members_reach_their_planted_optima_beside_faulty_ones(batch):
         assert batch.fun[index] == pytest.approx(planted("quadratic", M, N, seed).fun, rel=1e-7)
 
 
+@pytest.mark.slow("lockstep")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_it_takes_the_steps_of_the_default_method(batch, seed):
     found = member(batch, seed)
@@ -84,6 +85,7 @@ def test_it_takes_the_steps_of_the_default_method(batch, seed):
         np.testing.assert_allclose(getattr(found, name), getattr(host, name), atol=1e-7)
 
 
+@pytest.mark.slow("lockstep")
 @pytest.mark.parametrize("name", FAULTY)
 def test_a_faulty_member_gets_its_own_status(batch, name):
     found, status = member(batch, 2 * len(SEEDS) + list(FAULTY).index(name)), FAULTY[name][1]

@@ -116,6 +116,7 @@ def test_an_indefinite_block_is_factored_by_its_absolute_value(eager, monkeypatc
     assert error(eager, analyse(eager, eager.matrix(A), drawn.structure), A, drawn)[0] < 1e-9
 
 
+@pytest.mark.slow("lifted")
 @pytest.mark.parametrize("closed_over", [False, True])
 @pytest.mark.parametrize(("names", "shape"), [("blocks low_rank", "lifted"), ("gram", "no rows")])
 def test_a_factor_can_be_traced(monkeypatch, names, shape, closed_over):

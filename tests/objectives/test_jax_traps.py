@@ -191,7 +191,7 @@ print(sorted({"jax", "jaxlib", "cupy"} & set(sys.modules)))"""
     assert run_python(code) == "[]"
 
 
-@pytest.mark.slow("jax")
+@pytest.mark.slow
 @pytest.mark.parametrize("backend_name", ["numpy", "jax"])
 @pytest.mark.parametrize("convert", [jnp.asarray, np.asarray])
 def test_a_given_gradient_whose_constants_a_32_bit_jit_holds(backend_name, convert):

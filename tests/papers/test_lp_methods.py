@@ -64,7 +64,7 @@ def test_a_large_sparse_lp(method):
     assert_solves(known, gm.solve(known.problem, method))
 
 
-@pytest.mark.slow("strict")
+@pytest.mark.slow
 @each_of("netlib", 10)
 def test_the_smallest_of_netlib(data, backend, method, entry):
     problem = entry.read()
