@@ -7,7 +7,7 @@ import numpy as np
 
 from gramian_backend.jax_import import jax, jnp
 from gramian_backend.protocol import Array
-from gramian_backend.tracing import Traced, program_for, trace
+from gramian_backend.tracing import Staged, Traced, program_for, stage, trace
 
 # A Hessian is built this many rows at a time: wide enough for fast matrix products, while the
 # function's intermediate arrays are held only this many times over, not n times.
@@ -19,7 +19,13 @@ CHUNK_ENTRIES = 2**22
 def value_and_gradient(function: Callable[[Array], Array], size: int) -> Traced:
     """x → the sum of the function's values, and its gradient."""
     check_indices(function, size)
-    return trace(jax.value_and_grad(total_of(function)), size)
+    return trace(jax.value_and_grad(_total(function)), size)
+
+
+def staged(function: Callable[[Array], Array], size: int) -> tuple[Staged, Traced]:
+    """The jaxpr of that sum, beside the same program."""
+    check_indices(function, size)
+    return stage(_total(function), size)
 
 
 def values(function: Callable[[Array], Array], size: int) -> Traced:
@@ -49,7 +55,7 @@ def check_indices(function: Callable[[Array], Array], size: int) -> None:
 
 def hessian(function: Callable[[Array], Array], size: int) -> Traced:
     """x → the dense Hessian of the sum of the function's values."""
-    return trace(lambda x: jacobian(jax.grad(total_of(function)), x), size, warn=False)
+    return trace(lambda x: jacobian(jax.grad(_total(function)), x), size, warn=False)
 
 
 def jacobian(gradient: Callable[[Array], Array], x: Array) -> Array:
@@ -95,7 +101,7 @@ def along_axes(function: Callable[[Array], Array], size: int) -> Traced:
 
     def each_moved(pair: Array) -> Array:
         x, u, index = pair[:size], pair[size:], jnp.arange(size)
-        total = total_of(function)
+        total = _total(function)
         chunk = max(1, min(size, CHUNK_ENTRIES // _widest_intermediate(total, x)))
         return jax.lax.map(lambda j: total(jnp.where(index == j, u, x)), index, batch_size=chunk)
 
@@ -113,9 +119,9 @@ def _widest_intermediate(function: Callable[[Array], Array], x: Array) -> int:
 
 
 def _slopes_at(terms: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-    first, second = jax.jvp(jax.grad(total_of(terms)), (x,), (jnp.ones_like(x),))
+    first, second = jax.jvp(jax.grad(_total(terms)), (x,), (jnp.ones_like(x),))
     return first, second
 
 
-def total_of(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def _total(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     return lambda x: jnp.sum(jnp.asarray(function(x), dtype=x.dtype))

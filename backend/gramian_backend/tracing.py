@@ -20,6 +20,7 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ PROGRAMS_KEPT = 128
 _TRACE_NUMBER = jax.make_user_context()
 _traces = itertools.count()
 
+_JAX_SOURCE = str(Path(jax.__file__).parent / "_src")
 _LOW_PRECISION = re.compile(r"[<x](b?f16|f32)>")
 
 
@@ -46,7 +48,7 @@ class Program:
     evaluate: Callable[[Any, Array], Any] = field(compare=False)
 
     @cached_property
-    def compiled(self) -> Callable[[Any, Array], Any]:
+    def compiled(self) -> Any:
         return jax.jit(self.evaluate)
 
 
@@ -82,14 +84,20 @@ def trace(function: Callable[[Array], Any], size: int, *, warn: bool = True) -> 
     """
     with jax.enable_x64(True):
         _, evaluate, constants, _ = _trace_clear_of_caches(function, size)
-        text = _lowered(evaluate, constants, size)
+        return Traced(_program(_checked_text(evaluate, constants, size, warn), evaluate), constants)
+
+
+def _checked_text(
+    evaluate: Callable[[Any, Array], Any], constants: tuple[Array, ...], size: int, warn: bool
+) -> str:
+    text = _lowered(evaluate, constants, size)
     if warn and _LOW_PRECISION.search(text):
         warnings.warn(
             "The objective holds float32 values, which are exact to 7 digits only. Build its "
             "constants in float64: with NumPy, or with jax.numpy under jax.enable_x64(True).",
-            stacklevel=2,
+            stacklevel=3,
         )
-    return Traced(_program(text, evaluate), constants)
+    return text
 
 
 def capture(function: Callable[[Array], Any], size: int) -> Traced:
@@ -111,15 +119,36 @@ class Staged(NamedTuple):
     constants: tuple[Array, ...]
 
 
-def stage(function: Callable[[Array], Any], size: int) -> Staged:
-    """The jaxpr that `trace` would make a program of."""
+def stage(function: Callable[[Array], Any], size: int) -> tuple[Staged, Traced]:
+    """A scalar function's jaxpr, and the program for its value and gradient.
+
+    That program is derived from the jaxpr, which is several times quicker than a second trace. But
+    a derivative rule of the user's own may close over values that only such a trace would show.
+    """
     with jax.enable_x64(True):
-        found = _trace_clear_of_caches(function, size)
-    return Staged(found.jaxpr, found.constants)
+        jaxpr, evaluate, constants, _ = _trace_clear_of_caches(function, size)
+        if _has_foreign_rule(jaxpr):
+            return Staged(jaxpr, constants), trace(jax.value_and_grad(function), size)
+        text = f"gradient of {_checked_text(evaluate, constants, size, True)}{jaxpr}"
+        program = _program(text, jax.value_and_grad(evaluate, argnums=1))
+        # What cannot be differentiated must fail here, and not in a step.
+        program.compiled.trace(constants, _vector(size))
+    return Staged(jaxpr, constants), Traced(program, constants)
+
+
+def _has_foreign_rule(jaxpr: Any) -> bool:
+    for equation in jaxpr.eqns:
+        inner = list(jax.extend.core.jaxprs_in_params(equation.params))
+        custom = equation.primitive.name.startswith(("custom_jvp", "custom_vjp"))
+        if custom and not all(_JAX_SOURCE in each.debug_info.func_src_info for each in inner):
+            return True
+        if any(map(_has_foreign_rule, inner)):
+            return True
+    return False
 
 
 def stage_captured(function: Callable[[Array], Any], size: int) -> Staged:
-    """The same for `capture`. What is not a tracer stays a plain array."""
+    """The jaxpr of what `capture` traces. What is not a tracer stays a plain array."""
     closed, _ = _staged_unrounded(function, size)
     return Staged(closed.jaxpr, tuple(closed.consts))
 

@@ -78,9 +78,9 @@ WRITTEN = {
     "factor covariance": Written(lambda x: (B @ x) @ S @ (B @ x) + ridge(x), "blocks", R),
     "a chain of factors": Written(lambda x: x @ B.T @ S @ B @ x + ridge(x), "blocks", R),
     "log-determinant": Written(
-        lambda x: -jnp.linalg.slogdet(V @ (x[:, None] * V.T))[1], "blocks", 16
+        lambda x: -jnp.linalg.slogdet(V @ (x[:, None] * V.T))[1], "blocks", 10
     ),
-    "diag": Written(lambda x: -jnp.linalg.slogdet(V @ jnp.diag(x) @ V.T)[1], "blocks", 16),
+    "diag": Written(lambda x: -jnp.linalg.slogdet(V @ jnp.diag(x) @ V.T)[1], "blocks", 10),
     "pairs": Written(lambda x: rel_entr(x[:120], x[120:]).sum() + ridge(x), "blocks"),
     "group norms": Written(lambda x: jnp.linalg.norm(x.reshape(-1, 4), axis=1).sum(), "blocks"),
     "ragged groups": Written(

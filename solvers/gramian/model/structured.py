@@ -1,7 +1,6 @@
 """A user's function whose Hessian has the structure that `analysis` has read from its trace."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import scipy.sparse
@@ -49,8 +48,8 @@ class StructuredTerm(Opaque):
 
     def curvature(self, x: Array) -> Curvature:
         backend = self.backend
-        stored, dense, weights, low_rank, in_doubt = self.second_order(self._own(x))
-        H = backend.symmetric(backend.matrix(dense)) if self.is_dense else self._unpacked(stored)
+        stored, weights, low_rank, in_doubt = self.second_order(self._own(x))
+        H = backend.symmetric(backend.matrix(stored)) if self.is_dense else self._unpacked(stored)
         if self.tall is not None:
             H = WeightedGram(self.tall, weights, H)
         if self.rank:
@@ -64,14 +63,20 @@ class StructuredTerm(Opaque):
         if (pattern := self.pattern) is not None:
             parts = stored, pattern.indices, pattern.indptr
             return SparseMatrix(scipy.sparse.csr_array(parts, pattern.shape))
-        batches, end = list[tuple[Array, Array]](), stored.shape[0]
-        for indices in reversed(self.blocks):
-            shape = (*indices.shape, indices.shape[1])
-            first = end - math.prod(shape)
-            batches.insert(0, (indices, self.backend.xp.reshape(stored[first:end], shape)))
-            end = first
-        return (
-            BlockDiagonal(stored[:end], tuple(batches), self.backend)
-            if batches
-            else Diagonal(stored)
-        )
+        shapes = [each.shape for each in self.blocks]
+        diagonal, blocks = unpacked(self.backend.xp, stored, shapes)
+        if not blocks:
+            return Diagonal(diagonal)
+        return BlockDiagonal(diagonal, tuple(zip(self.blocks, blocks, strict=True)), self.backend)
+
+
+def unpacked(
+    xp: Any, stored: Array, shapes: Sequence[tuple[int, int]]
+) -> tuple[Array, list[Array]]:
+    """A diagonal, and after it G×s×s blocks for each shape G×s."""
+    blocks, end = list[Array](), stored.shape[0]
+    for count, order in reversed(shapes):
+        first = end - count * order * order
+        blocks.insert(0, xp.reshape(stored[first:end], (count, order, order)))
+        end = first
+    return stored[:end], blocks

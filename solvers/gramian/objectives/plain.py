@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gramian import memory
+from gramian import inputs, memory
 from gramian.model.box import Box
 from gramian.model.form import Rows
 from gramian.model.term import Lowered, Term
@@ -65,13 +65,13 @@ def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
     """`Objective.load` for a plain function."""
     from gramian.model.analysis import findings
     from gramian.model.analysis.reading import Reading
-    from gramian_backend import autodiff, tracing
+    from gramian_backend import autodiff
 
     backend, n = box.backend, box.low.shape[0]
-    traced = objective.program(autodiff.value_and_gradient, box)
+    staged, traced = objective.program(autodiff.staged, box)
+    inputs.refuse_tracers(traced.constants)
     f = PlainTerm(backend.wrap_traced(traced), None, None, box, backend)
     with backend.active():  # JAX may not have been imported when the caller's context began.
-        staged = objective.program(lambda f, n: tracing.stage(autodiff.total_of(f), n), box)
         reading = Reading(staged, traced, box)
         if order < 2:
             return _with_axes(f, reading, lambda: objective.values_along_axes(box))

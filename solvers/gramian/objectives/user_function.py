@@ -129,14 +129,16 @@ class UserObjective(Objective):
 
     def traced(self, derivative: Callable[[UserFunction, int], Any], box: Box) -> UserFunction:
         """One of `autodiff`'s programs for f, on the box's backend."""
-        return box.backend.wrap_traced(self.program(derivative, box))
+        traced = self.program(derivative, box)
+        inputs.refuse_tracers(traced.constants)
+        return box.backend.wrap_traced(traced)
 
     def program(self, derivative: Callable[[UserFunction, int], Any], box: Box) -> Any:
         """What JAX makes of f, with any failure put in the user's terms."""
         backend, n = box.backend, box.low.shape[0]
         f, (shape, _) = without_jit(self.f), self.shapes(n)
         try:
-            traced = derivative(lambda x: shaped("f", f(x), shape), n)
+            return derivative(lambda x: shaped("f", f(x), shape), n)
         except InputError as error:
             raise InputError(f"{error} It does so at x = {brief(box.innermost())}.") from None
         except MemoryError:
@@ -148,8 +150,6 @@ class UserObjective(Objective):
                 f"JAX cannot trace the objective ({summary(error)}). Write it with jax.numpy, "
                 "without branching on the values in x, or pass grad."
             ) from error
-        inputs.refuse_tracers(traced.constants)
-        return traced
 
 
 @tree

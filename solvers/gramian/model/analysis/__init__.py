@@ -5,7 +5,7 @@
 | `flattening`, `graph` | A flat list of operations, with each value constant, affine or nonlinear |
 | `arguments`, `affine`, `wiring` | The last affine values B x + d, and their matrices |
 | `summands`, `coupling`, `products` | The terms, and the blocks of their Hessians |
-| `plan`, `assembly`, `scatter`, `tiles` | How each block reaches the Newton system |
+| `plan`, `lifting`, `assembly`, `scatter`, `tiles` | How each block reaches the Newton system |
 | `derivatives`, `curvature`, `axes` | The programs that a solve runs |
 | `reading`, `findings` | All of that on a backend, and in words |
 

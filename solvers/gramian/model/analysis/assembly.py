@@ -12,6 +12,7 @@ from gramian.model.analysis.affine import HostMatrix
 from gramian.model.analysis.coupling import batches
 from gramian.model.analysis.curvature import Blocks, Recipe, Tables
 from gramian.model.analysis.graph import Value
+from gramian.model.analysis.lifting import Lifting
 from gramian.model.analysis.plan import Plan, layout_of
 from gramian.model.analysis.scatter import Storage, Target, Triplets
 from gramian.model.analysis.summands import Summand
@@ -28,8 +29,8 @@ class Assembly:
         self._scattered = plan.batches
         self._blocks = [batches(each.blocks) for each in self._scattered]
         self._n = plan.splitter.graph.x.size
-        ends = self._n + np.cumsum([0, *(each.size for each in plan.lifted)])
-        self._size, self._firsts = int(ends[-1]), dict(zip(plan.lifted, ends, strict=False))
+        self.lifting = Lifting.of(plan, matrix)
+        self._size = self._n + self.lifting.size
 
         self.for_kernel = max(filter(self._suits_kernel, plan.multiplied), key=_size, default=None)
         self._multiplied = [each for each in plan.multiplied if each is not self.for_kernel]
@@ -47,19 +48,26 @@ class Assembly:
         plan, triplets = self._plan, self._triplets
         last = [each for each in (self.for_kernel, plan.whole) if each]
         summands = [*self._scattered, *self._multiplied, *last]
+        storage, indices = self.target.storage, self.target.pattern
+        batched = tuple(each.shape for each in indices) if storage is Storage.BLOCKS else None
+        batched = () if storage is Storage.DIAGONAL and not self.is_dense else batched
+        untested = (each.P for each in plan.products if batched is None)
         recipe = Recipe(
-            layout_of(plan.splitter, summands, plan.totals, plan.lifted),
+            layout_of(plan.splitter, summands, plan.totals, plan.lifted, self.lifting.size),
             len(self._scattered),
             self.target.size,
+            batched,
             self.is_dense,
             self.for_kernel is not None,
             plan.whole is not None,
             tuple(each.total for each in plan.products),
-            not all(convexity.is_semidefinite_in_any_units(each.P, 1.0) for each in plan.products),
+            bool(plan.totals)
+            or not all(convexity.is_semidefinite_in_any_units(P, 1.0) for P in untested),
         )
         blocks = [tuple(map(Blocks, each)) for each in self._blocks]
         return recipe, Tables(
             constants,
+            self.lifting.places,
             tuple(map(_slots, summands)),
             (*blocks, *map(self._tiled, self._multiplied)),
             triplets.origins,
@@ -83,8 +91,9 @@ class Assembly:
 
     def _in_v(self, argument: Value) -> HostMatrix:
         shape = argument.size, self._size
-        if argument in self._firsts:
-            return scipy.sparse.eye_array(*shape, k=int(self._firsts[argument]), format="csr")
+        if (places := self.lifting.variables.get(argument)) is not None:
+            selection = np.ones(argument.size), self._n + places, np.arange(argument.size + 1)
+            return scipy.sparse.csr_array(selection, shape)
         B = self._matrix(argument)
         return scipy.sparse.csr_array((B.data, B.indices, B.indptr), shape)
 

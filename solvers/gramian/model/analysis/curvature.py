@@ -9,6 +9,7 @@ from gramian.model.analysis.derivatives import Expansion, Layout, flat
 from gramian.model.analysis.graph import Graph, Value
 from gramian.model.analysis.tiles import Tiling
 from gramian.model.box import HAIR
+from gramian.model.structured import unpacked
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
 
@@ -24,6 +25,7 @@ class Tables(NamedTuple):
     """The program's arrays."""
 
     constants: tuple[Array, ...]
+    places: Array
     slots: tuple[Array, ...]
     """For each piece, each entry's place in its block."""
     blocks: tuple[tuple[Blocks, ...], ...]
@@ -34,10 +36,9 @@ class Tables(NamedTuple):
     """One for each product; None if it is among the triplets."""
 
 
-class Curvature(NamedTuple):
+class Parts(NamedTuple):
     stored: Array
-    """The vector of a `Target`, unless `dense` holds it."""
-    dense: Array | None
+    """The dense matrix, or else the vector of a `Target`."""
     weights: Array | None
     """Those of the rows that are left to the Gram kernel."""
     low_rank: tuple[Array, Array] | None
@@ -52,51 +53,56 @@ class Recipe:
     layout: Layout
     scattered: int
     stored: int
+    batches: tuple[tuple[int, int], ...] | None
+    """The shapes of the indices of the stored blocks; None if the storage is sparse or dense."""
     is_dense: bool
     for_kernel: bool
     whole: bool
     product_totals: tuple[Value | None, ...]
-    products_in_doubt: bool
+    always_in_doubt: bool
 
-    def __call__(self, graph: Graph, tables: Tables, x: Array) -> Curvature:
-        layout, expansion = self.layout, Expansion(graph, self.layout, tables.constants, x)
+    def __call__(self, graph: Graph, tables: Tables, x: Array) -> Parts:
+        layout = self.layout
+        expansion = Expansion(graph, layout, tables.constants, x, tables.places)
         hessians = [
             _finite(expansion.compressed_hessian(piece, slots))
             for piece, slots in zip(layout.pieces, tables.slots, strict=True)
         ]
-        dense = hessians.pop() if self.whole else None
+        whole = hessians.pop() if self.whole else None
         weights = hessians.pop()[0] if self.for_kernel else None
         Ws = [
-            [_gathered(H, b.entries) for b in own]
+            [_gathered(H, each.entries) for each in own]
             for H, own in zip(hessians, tables.blocks, strict=True)
         ]
         scales = [
             jnp.ones(()) if each is None else _finite(expansion.multipliers[each].reshape(()))
             for each in self.product_totals
         ]
-        doubts = [_in_doubt(W) for each in Ws for W in each] + [each < 0 for each in scales]
-        doubts += [] if dense is None else [_in_doubt(dense[None])]
-        doubts += [] if weights is None else [jnp.any(weights < 0)]
+        low_rank = _balanced(*map(_finite, expansion.low_rank())) if layout.totals else None
 
-        curvatures = flat([*(W for each in Ws[: self.scattered] for W in each), *scales, x[:0]])
-        terms = curvatures[tables.origins] * tables.coefficients if curvatures.size else x[:0]
-        stored = jax.ops.segment_sum(terms, tables.targets, self.stored)
-        if self.is_dense:
-            n = x.size + sum(each.size for each in layout.lifted)
-            rest = jnp.diag(stored) if self.stored == n else stored.reshape(n, n)
-            dense, stored = (
-                _assembled(rest if dense is None else rest + dense, Ws, scales, tables),
-                x[:0],
-            )
-        return Curvature(
-            stored,
-            dense,
-            weights,
-            _balanced(*map(_finite, expansion.low_rank())) if layout.totals else None,
-            jnp.any(jnp.array([*doubts, self.products_in_doubt or bool(layout.totals)])).astype(
-                float
-            ),
+        scattered = [W for each in Ws[: self.scattered] for W in each]
+        terms = flat([*scattered, *scales, jnp.zeros(1)])[tables.origins] * tables.coefficients
+        stored, n = (
+            jax.ops.segment_sum(terms, tables.targets, self.stored),
+            x.size + layout.variables,
         )
+        if self.batches is None:
+            tested = [*scattered, *(each.reshape(1, 1, 1) for each in scales)]
+        else:  # Their sum is as easy to test, and may be convex where they are not.
+            diagonal, blocks = unpacked(jnp, stored, self.batches)
+            tested = [diagonal[:, None, None], *blocks]
+        tested += [W for each in Ws[self.scattered :] for W in each]
+        tested += [] if whole is None else [whole[None]]
+        tested += [] if weights is None else [weights[:, None, None]]
+        in_doubt = jnp.float64(
+            self.always_in_doubt or jnp.any(jnp.array([*map(_in_doubt, tested)]))
+        )
+
+        if not self.is_dense:
+            return Parts(stored, weights, low_rank, in_doubt)
+        H = jnp.diag(stored) if self.stored == n else stored.reshape(n, n)
+        H = _assembled(H if whole is None else H + whole, Ws, scales, tables)
+        return Parts(H, weights, low_rank, in_doubt)
 
 
 def _assembled(H: Array, Ws: list[list[Array]], scales: Sequence[Array], tables: Tables) -> Array:

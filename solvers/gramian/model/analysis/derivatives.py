@@ -29,6 +29,8 @@ class Layout:
     """Whether some nonlinear operation takes both a total and an argument."""
     lifted: tuple[Value, ...] = ()
     """The arguments that are variables of their own. They follow x in v."""
+    variables: int = 0
+    """The number of those variables."""
     downstream: tuple[Operation, ...] = ()
     """All that has a derivative, but for the operations that make arguments."""
 
@@ -36,10 +38,13 @@ class Layout:
 class Expansion:
     """A function near one x. It is differentiated in a move from there, which starts at zero."""
 
-    def __init__(self, graph: Graph, layout: Layout, constants: Sequence[Array], x: Array) -> None:
+    def __init__(
+        self, graph: Graph, layout: Layout, constants: Sequence[Array], x: Array, places: Array = ()
+    ) -> None:
+        """`places` gives the variable of each entry of the lifted arguments."""
         self._graph, self._layout, self._constants, self._x = graph, layout, constants, x
-        self._values = graph.evaluate(constants, x)
-        self._still = jnp.zeros(x.size + sum(each.size for each in layout.lifted))
+        self._values, self._places = graph.evaluate(constants, x), places
+        self._still = jnp.zeros(x.size + layout.variables)
         self.multipliers: dict[Value, Array] = {}
         """The derivative of the function in each total."""
         if layout.totals:
@@ -127,7 +132,7 @@ class Expansion:
         """The function and its totals at v + move. A lifted argument does not follow x."""
         layout, n = self._layout, self._x.size
         values = self._graph.evaluate(self._constants, self._x + move[:n])
-        moved = self._shifted(layout.lifted, move[n:])
+        moved = self._shifted(layout.lifted, move[n:][self._places]) if layout.lifted else {}
         made = {each for operation in layout.downstream for each in operation.outputs}
         early = {each: values[each] for each in layout.totals if each not in made}
         moved |= {each: passed_on(each, value) for each, value in early.items()}
@@ -175,8 +180,11 @@ class LiftedGradient:
 
     layout: Layout
 
-    def __call__(self, graph: Graph, constants: Sequence[Array], x: Array) -> tuple[Array, Array]:
-        return Expansion(graph, self.layout, constants, x).value_and_gradient()
+    def __call__(
+        self, graph: Graph, tables: tuple[Sequence[Array], Array], x: Array
+    ) -> tuple[Array, Array]:
+        constants, places = tables
+        return Expansion(graph, self.layout, constants, x, places).value_and_gradient()
 
 
 @dataclass(frozen=True)

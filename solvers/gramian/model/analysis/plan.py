@@ -91,6 +91,7 @@ def layout_of(
     summands: Iterable[Summand],
     totals: tuple[Value, ...] = (),
     lifted: tuple[Value, ...] = (),
+    variables: int = 0,
 ) -> Layout:
     cone = splitter.cone([each for op in splitter.curved for each in op.outputs])
     bent = [op for op in splitter.operations if any(each.bends for each in op.outputs)]
@@ -102,6 +103,7 @@ def layout_of(
         totals,
         _mixes(downstream, totals),
         lifted,
+        variables,
         downstream,
     )
 

@@ -1,6 +1,7 @@
 """From a traced function to the programs and matrices of its structure, on a backend."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,7 @@ from gramian.model.analysis.axes import AlongAxes
 from gramian.model.analysis.derivatives import LiftedGradient, ProbedMatrix
 from gramian.model.analysis.flattening import flatten
 from gramian.model.analysis.graph import Value
-from gramian.model.analysis.plan import Plan, layout_of
+from gramian.model.analysis.plan import Plan
 from gramian.model.analysis.scatter import Storage
 from gramian.model.analysis.summands import Splitter
 from gramian.model.analysis.wiring import Wiring
@@ -59,10 +60,11 @@ class Reading:
             )
 
         recipe, tables = assembly.program(self._constants)
-        B = self._on_backend(plan.lifted)
+        B, tall = self._on_backend(assembly.lifting.matrices), assembly.for_kernel
         if plan.lifted:
-            gradient = LiftedGradient(layout_of(self._splitter, (), lifted=plan.lifted))
-            first_order = self._backend.wrap_traced(self._traced(gradient, self._constants))
+            gradient = LiftedGradient(replace(recipe.layout, pieces=(), totals=()))
+            traced = self._traced(gradient, (self._constants, tables.places))
+            first_order = self._backend.wrap_traced(traced)
         target, backend = assembly.target, self._backend
         blocks = target.pattern if target.storage is Storage.BLOCKS else ()
         term = StructuredTerm(
@@ -70,7 +72,7 @@ class Reading:
             backend.wrap_traced(self._traced(recipe, tables)),
             tuple(backend.xp.asarray(each, device=backend.device) for each in blocks),
             target.pattern if target.storage is Storage.SPARSE else None,
-            self._on_backend(assembly.for_kernel.arguments if assembly.for_kernel else ()),
+            self._on_backend([self._matrix(each) for each in tall.arguments] if tall else []),
             self._box,
             assembly.is_dense,
             sum(each.size for each in plan.totals) * (1 + recipe.layout.mixed),
@@ -91,13 +93,12 @@ class Reading:
         probed = self._traced(ProbedMatrix(argument), self._constants)(np.zeros(self._n))
         return probed if isinstance(probed, jax.core.Tracer) else np.asarray(probed)
 
-    def _on_backend(self, arguments: Sequence[Value]) -> Matrix | None:
-        if not arguments:
+    def _on_backend(self, matrices: list[HostMatrix]) -> Matrix | None:
+        if not matrices:
             return None
-        shape = sum(each.size for each in arguments), self._n
-        B = stacked([self._matrix(each) for each in arguments])
+        B = stacked(matrices)
         if not (scipy.sparse.issparse(B) and self._backend.keeps_sparse):
-            need = memory.dense("the objective's matrices", shape, memory.MATRIX_COPIES)
+            need = memory.dense("the objective's matrices", B.shape, memory.MATRIX_COPIES)
             memory.require(self._backend, need)
         return self._backend.matrix(B)
 
