@@ -30,7 +30,7 @@ NEGLIGIBLE = 1e-13
 # Enough to find the largest eigenvalue to some percent, which is all that a threshold needs.
 POWER_ITERATIONS = 12
 # A structured Hessian up to this order is formed and factored. A larger one is searched,
-FORMED = 300
+FORMED = 64
 # for this many steps, which cost about as much as an iteration's refinement.
 SEARCH_STEPS = 20
 
