@@ -42,6 +42,10 @@ def assert_optimal(f, result):
     assert z @ (x - np.where(z > 0, 0, HIGH)) <= 1e-7 * max(1, abs(result.fun))
 
 
+@pytest.mark.slow
+@pytest.mark.first_tier(
+    "least squares", "log-sum-exp of x", "differences", "quadratic form", "a scan of a few"
+)
 @pytest.mark.parametrize("name", WRITTEN)
 def test_the_structure_holds_the_hessian_and_leads_to_the_optimum(name):
     f, core, lifted, rank = WRITTEN[name]
@@ -60,6 +64,8 @@ def test_each_kind_of_structure_on_every_backend(backend, name):
     assert_optimal(WRITTEN[name].f, gm.solve(stated(WRITTEN[name].f), backend=backend))
 
 
+@pytest.mark.slow
+@pytest.mark.first_tier("einsum", "x @ B.T")
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_the_spelling_does_not_matter(spelling):
     text = gm.explain(stated(lambda x: entropy(x) + SPELLINGS[spelling](x)))
@@ -83,6 +89,8 @@ def test_a_factor_model_too_large_for_its_hessian():
     np.testing.assert_allclose(gm.solve(problem).x, expected / 2, atol=1e-7)
 
 
+@pytest.mark.slow
+@pytest.mark.first_tier("rows")
 @pytest.mark.parametrize(
     "f",
     [
@@ -99,6 +107,8 @@ def test_a_summand_that_outweighs_the_others_is_not_convex(f):
     assert gm.solve(stated(f)).status == "not_convex"
 
 
+@pytest.mark.slow
+@pytest.mark.first_tier("variance")
 @pytest.mark.parametrize(
     "f",
     [
@@ -114,6 +124,7 @@ def test_a_concave_summand_in_a_convex_whole(f):
     assert_optimal(f, gm.solve(stated(f)))
 
 
+@pytest.mark.slow
 def test_a_slip_in_the_analysis_costs_only_time(monkeypatch):
     from gramian.model.analysis import primitives
 
@@ -142,6 +153,8 @@ def test_a_warm_start_of_a_lifted_function_saves_iterations():
     assert warm.nit <= cold.nit / 2
 
 
+@pytest.mark.slow
+@pytest.mark.first_tier("softplus", "in groups")
 @pytest.mark.parametrize(
     "name",
     [
