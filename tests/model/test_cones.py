@@ -61,7 +61,9 @@ def test_a_centred_pair_is_on_the_central_path(cone, rng):
     w, z = cone.centred(x, np.array(0.3))
     assert_allclose(cone.residual(x, w), 0)
     for place in PLACES:
-        assert_allclose(arrow(w[place]) @ z[place], 0.3 * np.eye(place.size)[0], atol=1e-14)
+        product, weight = arrow(w[place]) @ z[place], np.sqrt(place.size - 1)
+        assert_allclose(product, 0.3 * weight * np.eye(place.size)[0], atol=1e-14)
+    assert w @ z == pytest.approx(0.3 * cone.degree)
 
 
 def test_a_direction_meets_the_scaled_newton_equations(cone, rng):

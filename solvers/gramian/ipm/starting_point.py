@@ -1,12 +1,14 @@
 """A start for an interior point method, after Mehrotra: least squares, then a push inside.
 
-Only the slacks w and z are pushed, so v may start outside its bounds, unless they are hard.
+Only the slacks w and z are pushed, so v may start outside the bounds that are not hard.
 """
 
 from gramian.driver import Start
 from gramian.ipm import settings, warm_start
 from gramian.ipm.variables import Variables
 from gramian.ipm.work import Work, defined_point
+from gramian.model.bounds import among
+from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian.model.hessians import padded
 from gramian_backend import Array
@@ -17,7 +19,7 @@ def choose(model: Form, work: Work, start: Start | None) -> Variables:
     box, lowering = model.box, work.lowering
 
     def cold() -> Variables:
-        hint = defined_point(model, box.clip(model.f.domain(box).innermost()), start)
+        hint = defined_point(model, box.clip(_kept_inside(model, work).innermost()), start)
         return _cold(work, work.scaling.primal(lowering.primal(hint)))
 
     if start is None:
@@ -40,6 +42,11 @@ def all_ones(work: Work) -> Variables:
     return Variables.of(work, v, y, bounds.distances(v), bounds.present)
 
 
+def _kept_inside(model: Form, work: Work) -> Box:
+    """The hard bounds; or all, beside a cone, which would else be centred on an x far outside."""
+    return model.box if work.cones.epigraphs else model.f.domain(model.box)
+
+
 def _cold(work: Work, hint: Array) -> Variables:
     """From the v nearest to the hint that meets the rows, and the y that fits its gradient best."""
     model, bounds, xp, n = work.model, work.bounds, work.model.backend.xp, hint.shape[0]
@@ -57,7 +64,7 @@ def _cold(work: Work, hint: Array) -> Variables:
     margin = 1 + xp.maximum(settings.OVERSHOOT * xp.max(violations), share * xp.mean(abs(v)))
     size = xp.mean(abs(work.lowering.undo_primal(x)))
     inset = share * size + xp.minimum(xp.max(violations[:, :n]), size) + settings.LEAST_INSET
-    x = work.inside_domain(x, inset, hint)
+    x = work.inside(_kept_inside(model, work), x, inset, hint)
 
     gradient = model.f.evaluate(x)[1]
     y = -factor.solve(gradient, xp.zeros_like(s))[1]
@@ -95,7 +102,8 @@ def _pushed(
 ) -> Variables:
     bounds, xp = work.bounds, work.backend.xp
     distances = bounds.distances(v)
-    w = xp.where(bounds.hard, distances, xp.maximum(distances, 0.0) + bounds.present * margin)
+    inside = among(bounds.present > 0, _kept_inside(work.model, work))
+    w = xp.where(inside, distances, xp.maximum(distances, 0.0) + bounds.present * margin)
     z = bounds.present * (xp.maximum(bounds.signs * reduced, 0.0) + dual_margin)
     z = z * xp.minimum(settings.DISTANT_BOUND * (margin + xp.max(abs(v))) / w, 1.0)
     return Variables.of(work, v, y, w, z * xp.maximum(settings.NARROW_BOX * margin / w, 1.0))

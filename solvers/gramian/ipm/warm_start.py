@@ -121,7 +121,8 @@ def _shifted(work: Work, point: Variables, units: _Units, margin: Array, safe: A
     # x must be where the slack of a hard bound says, so it moves no more than it has to.
     least = units.primal * xp.maximum(w, margin**2 / (margin + z))
     inset = xp.min(xp.where(bounds.hard, least, xp.inf), axis=0)[:n]
-    x = work.inside_domain(point.v[:n], xp.where(xp.isfinite(inset), inset, 0.0), safe[:n])
+    domain = work.model.f.domain(work.model.box)
+    x = work.inside(domain, point.v[:n], xp.where(xp.isfinite(inset), inset, 0.0), safe[:n])
     v = xp.concat([x, point.v[n:]])
 
     # Elsewhere, even shifts serve degenerate problems far better than even products do.

@@ -12,6 +12,7 @@ from gramian.ipm.cones import Cones
 from gramian.kkt import KKTSystem, Precision, analyse
 from gramian.model import convexity
 from gramian.model.bounds import Bounds
+from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian.model.hessians import padded
 from gramian.model.term import Curvature, Term
@@ -87,13 +88,12 @@ class Work:
         """A vector like v, with these values for x and zeros for s."""
         return self.backend.xp.concat([values, self.backend.xp.zeros_like(self.model.rows.low)])
 
-    def inside_domain(self, x: Array, inset: Array, fallback: Array) -> Array:
-        """x well inside its hard bounds; or the fallback, if the objective is not defined there."""
-        xp, domain = self.backend.xp, self.model.f.domain(self.model.box)
-        x = domain.inside(domain.shrunk(inset).clip(x))
+    def inside(self, box: Box, x: Array, inset: Array, fallback: Array) -> Array:
+        """x well inside a box; or the fallback, if the objective is not defined there."""
+        xp, x = self.backend.xp, box.inside(box.shrunk(inset).clip(x))
         value, gradient = self.smooth.evaluate(x)
         defined = xp.isfinite(value + xp.sum(gradient))
-        return self.settled(xp.where(defined, x, domain.inside(fallback)))
+        return self.settled(xp.where(defined, x, box.inside(fallback)))
 
     def settled(self, x: Array) -> Array:
         """The point with its lifted arguments at u = B x, where the objective takes them to be."""

@@ -32,10 +32,9 @@ class Bounds(Cone):
         backend, xp, domain = model.backend, model.backend.xp, model.f.domain(model.box)
         low = xp.concat([model.box.low, model.rows.low])
         high = xp.concat([model.box.high, model.rows.high])
-        ends, n = xp.stack([low, high]), model.A.shape[1]
+        ends = xp.stack([low, high])
         finite = xp.isfinite(ends) & (low != high)
-        edges = xp.isfinite(xp.stack([domain.low, domain.high]))
-        hard = finite & xp.concat([edges, xp.zeros_like(finite[:, n:])], axis=1)
+        hard = among(finite, domain)
         present, signs = xp.astype(finite, xp.float64), backend.asarray([[1.0], [-1.0]])
         box, ends = Box(backend, low, high), xp.where(finite, ends, 0.0)
         return cls(box, present, hard, ends, signs, xp.sum(present), backend)
@@ -110,6 +109,13 @@ class _Scaling(ConeScaling):
 
     def barrier_slope(self, change: Array, direction: Pair) -> Array:
         return self.bounds.backend.xp.sum(self.bounds.present * change * direction.w / self.w)
+
+
+def among(bounds: Array, box: Box) -> Array:
+    """Of a mask of bounds on v, those at which a box for x has an end too."""
+    xp, n = box.backend.xp, box.low.shape[0]
+    ends = xp.isfinite(xp.stack([box.low, box.high]))
+    return bounds & xp.concat([ends, xp.zeros_like(bounds[:, n:])], axis=1)
 
 
 def net(pairs: Array) -> Array:

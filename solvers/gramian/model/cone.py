@@ -70,7 +70,7 @@ class Cone(ABC):
 
     @property
     @abstractmethod
-    def degree(self) -> Array | int:
+    def degree(self) -> Array:
         """The barrier's parameter: on the central path, wᵀz is this times μ."""
 
     @abstractmethod
@@ -105,7 +105,7 @@ class Epigraph(Cone):
 
     @abstractmethod
     def centred(self, v: Array, mu: Array) -> Pair:
-        """The pair with no residual and w ∘ z = μ·e."""
+        """The pair with no residual that lies on the central path at this μ."""
 
     @abstractmethod
     def polished(self, pair: Pair) -> Pair:

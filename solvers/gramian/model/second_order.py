@@ -35,6 +35,9 @@ class SecondOrder(Epigraph):
     shift: Array
     """Both are zero for a variable that is in no group."""
     groups: Groups
+    weights: Array
+    """On each cone's barrier, so that its w ∘ z aims at weight·μ·e. Weighed as one bound among
+    thousands, a large cone nears its boundary before ξ has found its direction."""
     backend: Backend = static()
 
     @classmethod
@@ -42,11 +45,12 @@ class SecondOrder(Epigraph):
         """The cones of Σ ‖x[group]‖."""
         xp = groups.backend.xp
         scale = xp.astype(groups.members, xp.float64)
-        return cls(scale, xp.zeros_like(scale), groups, groups.backend)
+        weights = xp.sqrt(xp.maximum(groups.total(scale), 1.0))
+        return cls(scale, xp.zeros_like(scale), groups, weights, groups.backend)
 
     @property
-    def degree(self) -> int:
-        return self.groups.count
+    def degree(self) -> Array:
+        return self.backend.xp.sum(self.weights)
 
     def rescaled(self, scale: Array, shift: Array, weight: Array) -> Self:
         moved = self.shift + self.scale * shift
@@ -57,7 +61,8 @@ class SecondOrder(Epigraph):
         return replace(self, scale=scale, shift=shift, groups=self.groups.widened(extra))
 
     def centred(self, v: Array, mu: Array) -> Pair:
-        return Pair(*(self.joined(*u) for u in self._central(self.shift + self.image(v), mu)))
+        w, z = self._central(self.shift + self.image(v), self.weights * mu)
+        return Pair(self.joined(*w), self.joined(*z))
 
     def polished(self, pair: Pair) -> Pair:
         """Each cone that is far from its apex is put on the central path, at its own μ.
@@ -166,7 +171,7 @@ class _NesterovTodd(ConeScaling):
 
     def centring(self, target: Array | float) -> Array:
         head, tail = self.cone.product(self.scaled, self.scaled)
-        return self.cone.joined(target - head, -tail)
+        return self.cone.joined(self.cone.weights * target - head, -tail)
 
     def corrector(self, predictor: Pair) -> Array:
         return self.cone.joined(*self._product(predictor))
@@ -174,7 +179,8 @@ class _NesterovTodd(ConeScaling):
     def centrality(self, trial: Pair, correction: Callable[[Array], Array]) -> Array:
         cone, (head, tail) = self.cone, self._product(trial)
         length = cone.length(tail)
-        upper, lower = correction(head + length), correction(head - length)
+        eigenvalues = head + length, head - length
+        upper, lower = (cone.weights * correction(each / cone.weights) for each in eigenvalues)
         stretch = cone.groups.spread((upper - lower) / (2 * length + HAIR))
         return cone.joined((upper + lower) / 2, stretch * tail)
 
