@@ -180,7 +180,8 @@ def test_docstring_examples(tmp_path):
 
 
 def test_the_reference_has_every_public_name():
-    text = (ROOT / "docs/api.md").read_text("utf-8").replace("solve.solve", "solve")
+    # A function that has its module's name is listed under both.
+    text = re.sub(r"\.(\w+)\.\1\b", r".\1", (ROOT / "docs/api.md").read_text("utf-8"))
     listed = re.findall(r"^::: (\S+)", text, re.MULTILINE)
     modules = gm, gm.traffic, *map(importlib.import_module, ("gramian.cvxpy", "gramian.jax"))
     public = {f"{module.__name__}.{name}" for module in modules for name in module.__all__}
