@@ -8,6 +8,7 @@ from gramian.driver import Iterate, Limits, Stop
 from gramian.inputs import Axis, Vector
 from gramian.model.form import Form
 from gramian.objectives import Homogeneous, Objective, Separable
+from gramian.objectives.base import Sum
 from gramian.objectives.user_function import UserObjective
 from gramian.problem import Problem
 from gramian.text import counted
@@ -66,6 +67,8 @@ def _remedy(objective: Objective, method: str) -> str | None:
             return f'{check}. If it has kinks, use method="mesa"'
         case Homogeneous(), _:
             return f'{check}. If it has kinks, use method="dantzig"'
+        case Sum(), _:
+            return next(filter(None, (_remedy(part, method) for _, part in objective.parts)), None)
         case UserObjective(), _:
             return (
                 "check that the objective is smooth and has an optimum, or raise tol. Kinks need "

@@ -12,6 +12,7 @@ from gramian.loading import load
 from gramian.methods import METHODS
 from gramian_backend import get_backend
 from tests.gpu.models import STRUCTURES, known
+from tests.model.written import ON_EVERY_BACKEND, WRITTEN, stated
 
 TO_THE_HOST = re.compile(r"callback|lapack|stablehlo\.(send|recv|infeed|outfeed)")
 
@@ -72,3 +73,10 @@ def test_a_function_that_needs_the_host_would_be_caught():
     # JAX refuses to export a callback; its words depend on whether it has a GPU.
     with pytest.raises((NotImplementedError, ValueError), match=r"callback|lowering platform"):
         lowered(gm.Problem(objective, [[1, 1]], [1]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ON_EVERY_BACKEND)
+def test_each_structure_of_a_plain_function_lowers_for_cuda(name):
+    _, *programs = lowered(stated(WRITTEN[name].f))
+    assert not any(TO_THE_HOST.search(code_of(each)) for each in programs)

@@ -9,6 +9,7 @@ import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gramian as gm
+from gramian.ipm.work import Work
 from gramian.kkt import Precision, analyse, settings
 from gramian.loading import load
 from tests.gpu.models import STRUCTURES, known
@@ -25,6 +26,7 @@ from tests.known import (
     softmax,
     textbook,
 )
+from tests.model.written import ON_EVERY_BACKEND, WRITTEN, assert_optimal, stated
 
 
 @pytest.fixture(autouse=True)
@@ -36,13 +38,19 @@ def _jax_has_the_gpu(machine):
 def test_each_objective_and_newton_system(machine, gpu, kind, m, n, system):
     case = known(kind, m, n)
     with gpu.active():
-        form = load(case.problem, gpu)
-        assert type(analyse(gpu, form.A, form.f.structure)).__name__ == system
+        assert type(Work.of(load(case.problem, gpu), None).system).__name__ == system
     result = gm.solve(case.problem, backend="cupy")
     assert_solves(case, result)
     assert (result.backend, type(result.x)) == ("cupy", np.ndarray)
     assert machine.factorisations > result.nit
     assert machine.hidden_copies == 0
+
+
+@pytest.mark.slow
+@pytest.mark.first_tier("in groups")
+@pytest.mark.parametrize("name", ON_EVERY_BACKEND)
+def test_each_structure_of_a_plain_function(name):
+    assert_optimal(WRITTEN[name].f, gm.solve(stated(WRITTEN[name].f), backend="cupy"))
 
 
 @pytest.mark.parametrize("closed_form", CLOSED_FORMS)

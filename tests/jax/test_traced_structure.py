@@ -24,10 +24,9 @@ OBJECTIVES = {
 }
 
 
-@pytest.mark.parametrize(
-    "name",
-    [name if name == "rows" else pytest.param(name, marks=pytest.mark.slow) for name in OBJECTIVES],
-)
+@pytest.mark.slow
+@pytest.mark.first_tier("rows")
+@pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_derivative_in_a_functions_matrix_takes_no_large_factor(name):
     def loss(B):
         solution = gm.jax.solve(OBJECTIVES[name](B), A, b, tol=1e-11)

@@ -7,17 +7,24 @@ import pytest
 
 import gramian as gm
 from gramian import loading
+from gramian.model.analysis import primitives
 from gramian.model.hessians import as_dense
 from gramian_backend import get_backend
-from gramian_backend.generic import to_numpy
-from tests.model.written import SPELLINGS, TALL, WRITTEN, A, B, M, N, R, b, c, entropy, ridge
-
-HIGH = 2.5
-ON_EVERY_BACKEND = ("least squares", "in groups", "variance", "differences", "one-sided")
-
-
-def stated(f, **options):
-    return gm.Problem(f, A, b, bounds=(0, HIGH), **options)
+from tests.model.written import (
+    ON_EVERY_BACKEND,
+    SPELLINGS,
+    TALL,
+    WRITTEN,
+    B,
+    M,
+    N,
+    R,
+    assert_optimal,
+    c,
+    entropy,
+    ridge,
+    stated,
+)
 
 
 def core_of(structure):
@@ -30,22 +37,8 @@ def core_of(structure):
     return next((name for name, present in kinds.items() if present), "diagonal")
 
 
-def assert_optimal(f, result):
-    """The conditions for an optimum, with the gradient of the function as it was written."""
-    assert result.status == "optimal"
-    x, y = to_numpy(result.x), to_numpy(result.y)
-    with jax.enable_x64(True):
-        value, gradient = jax.jit(jax.value_and_grad(lambda x: f(x)))(x)
-    z = np.asarray(gradient) - A.T @ y
-    assert result.fun == pytest.approx(float(value), rel=1e-12, abs=1e-12)
-    np.testing.assert_allclose(A @ x, b, rtol=1e-7)
-    assert z @ (x - np.where(z > 0, 0, HIGH)) <= 1e-7 * max(1, abs(result.fun))
-
-
 @pytest.mark.slow
-@pytest.mark.first_tier(
-    "least squares", "log-sum-exp of x", "differences", "quadratic form", "a scan of a few"
-)
+@pytest.mark.first_tier("xlogy", "softplus", "pairs", "deviation", "BCOO", "root", "multinomial")
 @pytest.mark.parametrize("name", WRITTEN)
 def test_the_structure_holds_the_hessian_and_leads_to_the_optimum(name):
     f, core, lifted, rank = WRITTEN[name]
@@ -59,13 +52,15 @@ def test_the_structure_holds_the_hessian_and_leads_to_the_optimum(name):
     assert_optimal(f, gm.solve(stated(f)))
 
 
+@pytest.mark.slow("strict")
+@pytest.mark.first_tier("jax-least", "strict-in groups")
 @pytest.mark.parametrize("name", ON_EVERY_BACKEND)
 def test_each_kind_of_structure_on_every_backend(backend, name):
     assert_optimal(WRITTEN[name].f, gm.solve(stated(WRITTEN[name].f), backend=backend))
 
 
 @pytest.mark.slow
-@pytest.mark.first_tier("einsum", "x @ B.T")
+@pytest.mark.first_tier("einsum", "normal", "jit")
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_the_spelling_does_not_matter(spelling):
     text = gm.explain(stated(lambda x: entropy(x) + SPELLINGS[spelling](x)))
@@ -89,8 +84,6 @@ def test_a_factor_model_too_large_for_its_hessian():
     np.testing.assert_allclose(gm.solve(problem).x, expected / 2, atol=1e-7)
 
 
-@pytest.mark.slow
-@pytest.mark.first_tier("rows")
 @pytest.mark.parametrize(
     "f",
     [
@@ -103,12 +96,11 @@ def test_a_factor_model_too_large_for_its_hessian():
     ],
     ids=["rows", "columns", "sparse", "blocks", "low rank", "one direction"],
 )
+@pytest.mark.slow("columns", "blocks", "low rank", "direction")
 def test_a_summand_that_outweighs_the_others_is_not_convex(f):
     assert gm.solve(stated(f)).status == "not_convex"
 
 
-@pytest.mark.slow
-@pytest.mark.first_tier("variance")
 @pytest.mark.parametrize(
     "f",
     [
@@ -120,14 +112,13 @@ def test_a_summand_that_outweighs_the_others_is_not_convex(f):
     ],
     ids=["variance", "free energy", "sparse", "columns", "rows"],
 )
+@pytest.mark.slow
+@pytest.mark.first_tier("variance")
 def test_a_concave_summand_in_a_convex_whole(f):
     assert_optimal(f, gm.solve(stated(f)))
 
 
-@pytest.mark.slow
 def test_a_slip_in_the_analysis_costs_only_time(monkeypatch):
-    from gramian.model.analysis import primitives
-
     monkeypatch.setattr(primitives, "ENTRYWISE", primitives.ENTRYWISE | {"cumlogsumexp"})
 
     def f(x):
@@ -153,8 +144,6 @@ def test_a_warm_start_of_a_lifted_function_saves_iterations():
     assert warm.nit <= cold.nit / 2
 
 
-@pytest.mark.slow
-@pytest.mark.first_tier("softplus", "in groups")
 @pytest.mark.parametrize(
     "name",
     [
@@ -169,6 +158,8 @@ def test_a_warm_start_of_a_lifted_function_saves_iterations():
         "diag",
     ],
 )
+@pytest.mark.slow
+@pytest.mark.first_tier("softplus", "indexed")
 def test_values_along_the_axes(name):
     f, backend, rng = WRITTEN[name].f, get_backend("numpy"), np.random.default_rng(1)
     x, points = rng.uniform(0.2, 1.0, N), rng.uniform(0.2, 1.0, (2, N))

@@ -5,10 +5,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 import scipy.sparse
 from jax.experimental import sparse
 from jax.nn import log_softmax, logsumexp, relu, softplus
 from jax.scipy.special import rel_entr, xlogy
+
+import gramian as gm
+from gramian_backend.generic import to_numpy
 
 M, N, R = 12, 240, 20
 
@@ -124,3 +128,22 @@ SPELLINGS = {
     "jit": lambda x: jax.jit(lambda u: u @ u)(jax.jit(jnp.matmul)(B, x)),
     "reshape": lambda x: jnp.sum((B @ x).reshape(4, 5).T ** 2),
 }
+
+HIGH = 2.5
+ON_EVERY_BACKEND = ("least squares", "in groups", "variance", "differences", "one-sided")
+
+
+def stated(f, **options):
+    return gm.Problem(f, A, b, bounds=(0, HIGH), **options)
+
+
+def assert_optimal(f, result):
+    """The conditions for an optimum, with the gradient of the function as it was written."""
+    assert result.status == "optimal"
+    x, y = to_numpy(result.x), to_numpy(result.y)
+    with jax.enable_x64(True):
+        value, gradient = jax.jit(jax.value_and_grad(lambda x: f(x)))(x)
+    z = np.asarray(gradient) - A.T @ y
+    assert result.fun == pytest.approx(float(value), rel=1e-12, abs=1e-12)
+    np.testing.assert_allclose(A @ x, b, rtol=1e-7)
+    assert z @ (x - np.where(z > 0, 0, HIGH)) <= 1e-7 * max(1, abs(result.fun))

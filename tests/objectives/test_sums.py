@@ -53,6 +53,8 @@ def assert_sum_is_solved(first, second, **settings):
     )
 
 
+@pytest.mark.slow("function", "separable")
+@pytest.mark.first_tier("sparse-function", "gibbs-function")
 @pytest.mark.parametrize("second", ["function", "costs", "entropy", "norm", "sparse"])
 @pytest.mark.parametrize("first", NAMED)
 def test_two_objectives(first, second):

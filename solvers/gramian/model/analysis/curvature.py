@@ -82,10 +82,7 @@ class Recipe:
 
         scattered = [W for each in Ws[: self.scattered] for W in each]
         terms = flat([*scattered, *scales, jnp.zeros(1)])[tables.origins] * tables.coefficients
-        stored, n = (
-            jax.ops.segment_sum(terms, tables.targets, self.stored),
-            x.size + layout.variables,
-        )
+        stored = jax.ops.segment_sum(terms, tables.targets, self.stored)
         if self.batches is None:
             tested = [*scattered, *(each.reshape(1, 1, 1) for each in scales)]
         else:  # Their sum is as easy to test, and may be convex where they are not.
@@ -100,6 +97,7 @@ class Recipe:
 
         if not self.is_dense:
             return Parts(stored, weights, low_rank, in_doubt)
+        n = x.size + layout.variables
         H = jnp.diag(stored) if self.stored == n else stored.reshape(n, n)
         H = _assembled(H if whole is None else H + whole, Ws, scales, tables)
         return Parts(H, weights, low_rank, in_doubt)
