@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from gramian.errors import FormatError, InputError
-from gramian.explain import explain
+from gramian.explanation import explain
 from gramian.formats import read, write
 from gramian.objectives import (
     Entropy,

@@ -20,7 +20,7 @@ STRUCTURES = [
     ("quadratic", 20, 5, "ColumnGram"),
     ("entropy", 6, 15, "RowGram"),
     ("separable", 6, 15, "RowGram"),
-    ("smooth", 6, 15, "HessianSchur"),
+    ("smooth", 6, 15, "RowGram"),
     ("low rank", 6, 15, "RowGram"),
 ]
 
