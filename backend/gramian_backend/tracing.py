@@ -140,7 +140,7 @@ def _has_foreign_rule(jaxpr: Any) -> bool:
     for equation in jaxpr.eqns:
         inner = list(jax.extend.core.jaxprs_in_params(equation.params))
         custom = equation.primitive.name.startswith(("custom_jvp", "custom_vjp"))
-        if custom and not all(_JAX_SOURCE in each.debug_info.func_src_info for each in inner):
+        if custom and not all(_JAX_SOURCE in str(each.debug_info) for each in inner):
             return True
         if any(map(_has_foreign_rule, inner)):
             return True

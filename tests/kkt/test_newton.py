@@ -9,6 +9,7 @@ import scipy.sparse
 import gramian as gm
 from bench.generators import fully_dense
 from gramian import kkt, loading
+from gramian.ipm.work import Work
 from gramian.kkt.dense import ColumnGram, RowGram
 from gramian.kkt.empty_rows import WithoutEmptyRows
 from gramian.kkt.refinement import THOROUGH
@@ -103,8 +104,7 @@ def test_refinement_recovers_from_a_factor_of_the_wrong_system(backend):
 def test_the_system_follows_the_structure(kind, m, n, density, expected):
     known, backend = planted(kind, m, n, density=density), get_backend("numpy")
     with backend.active():
-        form = loading.load(known.problem, backend)
-        system = kkt.analyse(backend, form.A, form.f.structure)
+        system = Work.of(loading.load(known.problem, backend), None).system
     assert type(system.system if isinstance(system, WithoutEmptyRows) else system) is expected
     assert_solves(known, gm.solve(known.problem))
 

@@ -21,7 +21,6 @@ from gramian.ipm.variables import Residuals, Variables, subgradient
 from gramian.ipm.work import Work
 from gramian.model.form import Form
 from gramian.model.step_control import Evaluated, Line
-from gramian.model.term import Curvature
 from gramian.objectives import Objective
 from gramian.verify import Products
 from gramian_backend import Array, static, tree
@@ -86,9 +85,7 @@ class PrimalDual:
 
         # Scale the cones, and factor.
         newton = _linearised(work, state)
-        curves_down = work.curves_down(
-            Curvature(newton.H, newton.in_doubt), _curvature_noise(newton)
-        )
+        curves_down = work.curves_down(newton.H, newton.in_doubt, _curvature_noise(newton))
 
         # Predict, and so choose the next μ.
         predictor = newton.centring(0.0)

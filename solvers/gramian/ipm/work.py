@@ -14,8 +14,8 @@ from gramian.model import convexity
 from gramian.model.bounds import Bounds
 from gramian.model.box import Box
 from gramian.model.form import Form
-from gramian.model.hessians import padded
-from gramian.model.term import Curvature, Term
+from gramian.model.hessians import Hessian, padded
+from gramian.model.term import Term
 from gramian.transforms.lowering import Lowering
 from gramian.transforms.scaling import Scaling, scale
 from gramian.verify import Products
@@ -110,14 +110,9 @@ class Work:
         n, end = self.n - self.lowering.count, self.settled(x + dv[: self.n])
         return self.backend.xp.concat([dv[:n], (end - x)[n:], dv[self.n :]])
 
-    def curves_down(self, curvature: Curvature, noise: Array) -> Array:
+    def curves_down(self, H: Hessian, in_doubt: Array | bool, noise: Array) -> Array:
         """Whether the objective does, with `noise` on its Hessian's diagonal, while u follows x."""
-        backend, xp, lowering, (H, in_doubt) = (
-            self.backend,
-            self.backend.xp,
-            self.lowering,
-            curvature,
-        )
+        backend, xp, lowering = self.backend, self.backend.xp, self.lowering
         no = xp.zeros((), dtype=xp.bool, device=backend.device)
         columns, own = self.scaling.columns, lowering.undo_primal(self.scaling.columns)
 

@@ -17,6 +17,7 @@ from gramian_backend import Array, static, tree
 
 if TYPE_CHECKING:
     from gramian.model.analysis.reading import Reading
+    from gramian_backend.tracing import Traced
 
 # What was read is compared with the function itself at this many points,
 CHECKS = 2
@@ -76,9 +77,7 @@ def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
         if order < 2:
             return _with_axes(f, reading, lambda: objective.values_along_axes(box))
         f = with_structure(f, reading, rows, lambda: objective.traced(autodiff.hessian, box))
-        if f.structured is None or _agrees(
-            f, backend.wrap_traced(autodiff.hessian_product(traced))
-        ):
+        if f.structured is None or _agrees(f, autodiff.hessian_product(traced)):
             return f
     why = findings.dense_hessian(n, "what was read from its trace differs from the function")
     return _dense(f, lambda: objective.traced(autodiff.hessian, box), (why,))
@@ -89,9 +88,9 @@ def with_structure(
 ) -> PlainTerm:
     """f with its structure; or if it has none, with the dense Hessian that `hessian` traces."""
     structured, found = reading.lowered(rows, f.first_order)
-    return (
-        replace(f, structured=structured, found=found) if structured else _dense(f, hessian, found)
-    )
+    if structured is None:
+        return _dense(f, hessian, found)
+    return replace(f, structured=structured, found=found)
 
 
 def _dense(f: PlainTerm, hessian: Callable[[], UserFunction], found: tuple[str, ...]) -> PlainTerm:
@@ -105,8 +104,8 @@ def _with_axes(f: PlainTerm, reading: "Reading", plainly: Callable[[], UserFunct
     return replace(f, values=plainly()) if f.backend.to_host(differs) else f
 
 
-def _agrees(f: PlainTerm, product: UserFunction) -> bool:
-    differs = f.backend.compile(_derivatives_differ)
+def _agrees(f: PlainTerm, times_hessian: "Traced") -> bool:
+    differs, product = f.backend.compile(_derivatives_differ), f.backend.wrap_traced(times_hessian)
     return not any(f.backend.to_host(differs(f, product, *_trial(f.box, k))) for k in range(CHECKS))
 
 
@@ -130,15 +129,11 @@ def _derivatives_differ(f: PlainTerm, product: UserFunction, x: Array, move: Arr
         return _differs(xp, [xp.where(f.box.fixed, 0.0, each) for each in (-expected, *parts)])
 
     (value, gradient), (own_value, own_gradient) = f.evaluate(x), term.evaluate(lifted(x))
-    image = term.hessian(lifted(x)).matvec(lifted(move))
     # The parts of a Hessian may cancel, and leave only rounding beside the gradient.
-    return (
-        _differs(xp, [-value, own_value])
-        | differs(own_gradient, gradient)
-        | differs(
-            image + AGREEMENT * own_gradient, product(xp.concat([x, move])) + AGREEMENT * gradient
-        )
-    )
+    own_image = term.hessian(lifted(x)).matvec(lifted(move)) + AGREEMENT * own_gradient
+    image = product(xp.concat([x, move])) + AGREEMENT * gradient
+    in_value = _differs(xp, [-value, own_value])
+    return in_value | differs(own_gradient, gradient) | differs(own_image, image)
 
 
 def _axes_differ(f: PlainTerm, x: Array, move: Array) -> Array:

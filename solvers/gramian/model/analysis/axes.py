@@ -55,7 +55,7 @@ class AlongAxes:
         cls, splitter: Splitter, matrix: Callable[[Value], HostMatrix]
     ) -> tuple["AlongAxes", tuple[_Together | _InTurn, ...]]:
         """The program and its tables."""
-        summands, coupling = splitter.split(splitter.curved)
+        summands, coupling = splitter.summands
         results = [_results(splitter, each) for each in summands]
         tables = tuple(
             _table([matrix(each) for each in summand.arguments], summand, own, coupling)

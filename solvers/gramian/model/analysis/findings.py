@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import numpy as np
 import scipy.sparse
 
 from gramian.model.analysis.graph import Value
@@ -43,9 +44,9 @@ def dense_hessian(n: int, why: str) -> str:
 
 def _summand(plan: Plan, summand: Summand) -> str:
     arguments = " and ".join(_argument(plan, each) for each in summand.arguments)
-    width, count = summand.width, len(set(summand.blocks.tolist()))
-    if width == 1:
+    if (width := summand.width) == 1:
         return f"a sum, entry by entry, over {arguments}: diagonal"
+    count = np.unique(summand.blocks).size
     blocks = f"{count:,} blocks of order up to" if count > 1 else "one dense block of order"
     why = f", because {', '.join(summand.opaque)} cannot be read" if summand.opaque else ""
     return f"a function of {arguments}: {blocks} {width:,}{why}"

@@ -47,7 +47,8 @@ class Plan:
     ) -> "Plan":
         totals = splitter.totals()
         products, covered = constant_products(splitter, totals)
-        summands, _ = splitter.split((op for op in splitter.curved if op not in covered), totals)
+        curved = [op for op in splitter.curved if op not in covered]
+        summands, _ = splitter.split(curved, totals) if totals or covered else splitter.summands
         tied = [each for each in summands if _is_tied(splitter, each)]
         rest = [each for each in summands if each not in tied]
         long = {each for summand in rest for each in _long_arguments(splitter, summand)}

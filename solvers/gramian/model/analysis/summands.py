@@ -44,7 +44,7 @@ class Summand:
     @cached_property
     def width(self) -> int:
         """The order of the largest block, and so the Hessian–vector products that give them all."""
-        return int(np.unique(self.blocks, return_counts=True)[1].max())
+        return int(np.bincount(self.blocks - self.blocks.min()).max())
 
     @classmethod
     def joined(cls, summands: Sequence["Summand"]) -> "Summand":
@@ -62,6 +62,11 @@ class Splitter:
         self.graph, self.wiring, self.arguments = graph, wiring, Arguments(graph, wiring)
         self.operations = sources(upstream([graph.output], varying=True))
         self.curved = [each for each in self.operations if not each.is_linear]
+
+    @cached_property
+    def summands(self) -> tuple[list[Summand], Coupling]:
+        """Those of the whole function, with no totals."""
+        return self.split(self.curved)
 
     def split(
         self, curved: Iterable[Operation], totals: Collection[Value] = ()
@@ -111,7 +116,7 @@ class Splitter:
     def totals(self) -> tuple[Value, ...]:
         """Those whose probes cost less than the blocks that they break up."""
         n, found = self.graph.x.size, list[Value]()
-        for summand in self.split(self.curved)[0]:
+        for summand in self.summands[0]:
             own_rows = summand.size <= min(LARGE_BLOCK, n / 2) and all(
                 not hasattr(self.arguments.matrix(each), "nnz") for each in summand.arguments
             )
