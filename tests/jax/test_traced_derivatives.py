@@ -192,6 +192,7 @@ def test_a_negative_prior_has_zero_derivatives_at_both_orders():
     assert not any(map(np.any, jax.tree.leaves(OF_SOFTMAX(objective, np.full(4, np.inf)))))
 
 
+@pytest.mark.slow
 def test_proportional_fairness_in_args_and_in_a_closure():
     def shares(weights, budget, scale):
         objective = gm.Separable(lambda x, weights: scale * weights * jnp.log(x))

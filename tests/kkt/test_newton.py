@@ -93,7 +93,7 @@ def test_refinement_recovers_from_a_factor_of_the_wrong_system(backend):
         ("linear", 60, 10, 1, ColumnGram),
         ("quadratic", 60, 10, 1, ColumnGram),
         ("quadratic", 10, 30, 1, HessianSchur),
-        ("smooth", 30, 90, 0.05, HessianSchur),
+        ("smooth", 30, 90, 0.05, RowGram),
         ("linear", 600, 1200, 0.002, QuasiDefinite),
         ("quadratic", 300, 600, 0.003, QuasiDefinite),
         ("linear", 200, 800, 0.05, RowGram),

@@ -119,10 +119,10 @@ def test_a_concave_summand_in_a_convex_whole(f):
 
 
 def test_a_slip_in_the_analysis_costs_only_time(monkeypatch):
-    monkeypatch.setattr(primitives, "ENTRYWISE", primitives.ENTRYWISE | {"cumlogsumexp"})
+    monkeypatch.setattr(primitives, "ENTRYWISE", primitives.ENTRYWISE | {"cumsum"})
 
     def f(x):
-        return jax.lax.cumlogsumexp(x).sum() + ridge(x)
+        return jnp.sum(jnp.cumsum(x - 0.5) ** 2) / N + ridge(x)
 
     assert "differs" in gm.explain(stated(f))
     assert_optimal(f, gm.solve(stated(f)))
@@ -142,6 +142,11 @@ def test_a_warm_start_of_a_lifted_function_saves_iterations():
     warm = gm.solve(problem, start=cold)
     assert_optimal(problem.objective.f, warm)
     assert warm.nit <= cold.nit / 2
+
+
+def test_a_given_start_is_not_moved_for_its_lifted_arguments():
+    problem = gm.Problem(WRITTEN["log-sum-exp"].f, n=N, bounds=None)
+    assert gm.solve(problem, start=gm.solve(problem).x).nit == 1
 
 
 @pytest.mark.parametrize(

@@ -111,6 +111,13 @@ WRITTEN = {
     "its root": Written(lambda x: jnp.sqrt(x @ P @ x) - c @ x / 20, "dense", rank=1),
     "multinomial": Written(_multinomial, "dense"),
     "several outputs": Written(lambda x: jnp.cosh(X @ x.reshape(-1, 4) / 9).mean(), "dense"),
+    "random data": Written(
+        lambda x: jnp.sum((jax.random.normal(jax.random.key(0), (R, N)) @ x) ** 2) + ridge(x),
+        "diagonal",
+        R,
+    ),
+    "no rows": Written(lambda x: jnp.sum((B[:0] @ x) ** 2) + ridge(x), "diagonal"),
+    "complex": Written(lambda x: jnp.sum(abs((1 + 2j) * (B @ x) - 1) ** 2) + c @ x, "diagonal", R),
     "a scan of all": Written(lambda x: _scanned(x - 0.5) + softplus(B @ x).sum(), "gram"),
 }
 

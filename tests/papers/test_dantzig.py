@@ -31,7 +31,6 @@ def assert_brackets(known, result, tol):
 
 
 @pytest.mark.slow("strict-gibbs")
-@pytest.mark.first_tier("jax-norm")
 @pytest.mark.parametrize("kind", ["norm", "gibbs"])
 def test_matches_cvxpy(backend, kind):
     known = drawn(kind, "general")

@@ -20,14 +20,15 @@ def choose(model: Form, work: Work, start: Start | None) -> Variables:
 
     def cold() -> Variables:
         hint = defined_point(model, box.clip(_kept_inside(model, work).innermost()), start)
-        return _cold(work, work.scaling.primal(lowering.primal(hint)))
+        hint = work.scaling.primal(lowering.primal(hint))
+        return _cold(work, hint, drawn=_cancelling(work, hint))
 
     if start is None:
         return cold()
     x = lowering.primal(box.inside(start.x))
     hint = work.scaling.primal(x)
     if start.y is None:
-        return _cold(work, hint)
+        return _cold(work, hint, drawn=padded(work.backend, hint[:0], lowering.count))
     y = lowering.dual(start.y, model.f.lowered().term.evaluate(x)[1] if lowering.count else None)
     return warm_start.resume(work, hint, work.scaling.dual(y), cold)
 
@@ -47,17 +48,21 @@ def _kept_inside(model: Form, work: Work) -> Box:
     return model.box if work.cones.epigraphs else model.f.domain(model.box)
 
 
-def _cold(work: Work, hint: Array) -> Variables:
-    """From the v nearest to the hint that meets the rows, and the y that fits its gradient best."""
+def _cold(work: Work, hint: Array, drawn: Array) -> Variables:
+    """From the v nearest to the hint that meets the rows, and the y that fits its gradient best.
+
+    A lifted argument only follows x, unless it is `drawn` to zero.
+    """
     model, bounds, xp, n = work.model, work.bounds, work.model.backend.xp, hint.shape[0]
     Ax, share = model.A.matvec(hint), settings.MARGIN_SHARE
     s, inverse_diagonal = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
-    (weights, centre), H = _least_squares_target(work, hint), model.f.hessian(hint)
+    own, H = work.lowering.undo_primal(hint), model.f.hessian(hint)
+    weights = xp.concat([xp.ones_like(own), drawn + settings.START_RIDGE])
     factor = work.system.factor(
         H, weights, inverse_diagonal + settings.START_RIDGE, work.first_level
     )
 
-    dx, dy = factor.solve(weights * (centre - hint), s - Ax)
+    dx, dy = factor.solve(-xp.concat([xp.zeros_like(own), drawn]) * hint, s - Ax)
     x, s = hint + dx, s - inverse_diagonal * dy
     v = xp.concat([x, s])
     violations = xp.maximum(-bounds.distances(v), 0.0)
@@ -80,21 +85,18 @@ def _cold(work: Work, hint: Array) -> Variables:
     return _pushed(work, xp.concat([x, s]), y, reduced, margin, dual_margin)
 
 
-def _least_squares_target(work: Work, hint: Array) -> tuple[Array, Array]:
-    """The weight of each entry, and where it should stay.
+def _cancelling(work: Work, hint: Array) -> Array:
+    """One for each lifted argument whose terms have both signs, and zero for the others.
 
-    A lifted argument whose terms have both signs is drawn to zero, where functions such as softplus
-    bend and Newton's model is good. One whose terms add up, as under a logarithm, only follows x.
+    Such an argument is best begun near zero, where a function such as softplus bends and Newton's
+    model is good. One whose terms add up, as under a logarithm, cannot go there.
     """
-    backend, xp, count = work.backend, work.backend.xp, work.lowering.count
+    xp, count, sizes = work.backend.xp, work.lowering.count, work.scaling.columns * abs(hint)
     if not count:
-        return xp.ones_like(hint), hint
-    own, columns = hint[:-count], work.scaling.columns
-    terms = work.scaling.original.absolute().matvec(columns * abs(hint))[-count:]
+        return hint[:0]
     # The terms of its row include the argument itself.
-    cancels = 3 * abs(columns * hint)[-count:] < terms
-    weights = xp.where(cancels, xp.ones_like(terms), settings.START_RIDGE)
-    return xp.concat([xp.ones_like(own), weights]), padded(backend, own, count)
+    terms = work.scaling.original.absolute().matvec(sizes)
+    return xp.astype(3 * sizes[-count:] < terms[-count:], xp.float64)
 
 
 def _pushed(

@@ -75,7 +75,7 @@ class Matrices:
     def _composed(self, value: Value) -> HostMatrix | None:
         inner = {each: self._known[each] for each in self._operands(value)}
         inner = {each: matrix for each, matrix in inner.items() if matrix is not None}
-        if not inner:
+        if not inner or not value.size:
             return None
         if any(isinstance(matrix, Unreadable) for matrix in inner.values()):
             raise Unreadable

@@ -90,13 +90,14 @@ class _Builder:
     def _operation(self, equation: Any, inputs: list[Value]) -> list[Value]:
         operation = Operation(equation.primitive, equation.params, tuple(inputs))
         kind = max((each.kind for each in inputs), default=Kind.CONSTANT)
-        if kind is Kind.AFFINE and not operation.is_linear:
-            kind = Kind.NONLINEAR
         for aval in (each.aval for each in equation.outvars):
             inexact = hasattr(aval, "dtype") and jnp.issubdtype(aval.dtype, jnp.inexact)
             flat = operation.name in primitives.FLAT or not inexact
             own = min(kind, Kind.FLAT) if flat else kind
             operation.outputs.append(self.value(aval, own, operation))
+        for each in operation.outputs:
+            if each.kind is Kind.AFFINE and not operation.is_linear:
+                each.kind = Kind.NONLINEAR
         return operation.outputs
 
     def _inner_product(self, equation: Any, left: Value, right: Value) -> list[Value]:
@@ -145,7 +146,8 @@ class _Builder:
 
     def _constant(self, aval: Any, array: Array) -> Value:
         """NumPy makes a new object of each `B.T`, so matrices are told apart by their entries."""
-        matrix = None if isinstance(array, jax.core.Tracer) or array.ndim != 2 else array
+        known = not isinstance(array, jax.core.Tracer) and jnp.issubdtype(aval.dtype, jnp.number)
+        matrix = array if known and array.ndim == 2 else None
         alike = [] if matrix is None else self._known.setdefault(tuple(sorted(aval.shape)), [])
         for earlier in alike:
             if _same(self.arrays[earlier], matrix, transposed=False):

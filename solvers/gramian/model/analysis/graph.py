@@ -72,6 +72,9 @@ class Operation:
 
     @cached_property
     def is_linear(self) -> bool:
+        """Over the reals: one that makes a complex value has no matrix here."""
+        if any(getattr(each.dtype, "kind", "") == "c" for each in self.outputs):
+            return False
         depends = [each.kind is not Kind.CONSTANT for each in self.inputs]
         return primitives.is_linear(self.name, self.params, depends)
 

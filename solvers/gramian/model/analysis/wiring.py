@@ -9,7 +9,7 @@ import scipy.sparse
 from gramian.model.analysis import primitives
 from gramian.model.analysis.graph import Graph, Operation, Value, sources, upstream
 from gramian_backend import Array
-from gramian_backend.jax_import import jax
+from gramian_backend.jax_import import jax, jnp
 
 # A convolution is read tap by tap, so one with a larger kernel is not.
 MOST_TAPS = 128
@@ -39,7 +39,8 @@ class Wiring:
                 self._values.update(zip(operation.outputs, results, strict=True))
         if isinstance(self._values[value], jax.core.Tracer):
             raise Unreadable
-        return np.asarray(self._values[value])
+        is_key = jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
+        return self._values[value] if is_key else np.asarray(self._values[value])
 
     def wires(self, result: Value) -> list[Wires]:
         """Those of a linear operation that is not a dense product."""
@@ -158,7 +159,8 @@ def _flat(array: Array, like: Value) -> Array:
 def _eagerly(operation: Operation, operands: list[Any]) -> Sequence[Any]:
     """The usual moves are left to NumPy, which neither compiles nor copies."""
     params = operation.params
-    match operation.name:
+    numbers = all(isinstance(each, np.ndarray | np.generic) for each in operands)
+    match numbers and operation.name:
         case "squeeze" | "reshape" if params.get("dimensions") is None or "new_sizes" not in params:
             return [np.reshape(operands[0], operation.outputs[0].shape)]
         case "transpose":
