@@ -1,5 +1,6 @@
 """The structure that is read from a function, against its dense Hessian and the optimum."""
 
+import cvxpy as cp
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -126,6 +127,22 @@ def test_a_slip_in_the_analysis_costs_only_time(monkeypatch):
 
     assert "differs" in gm.explain(stated(f))
     assert_optimal(f, gm.solve(stated(f)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_lifted_penalty_that_is_all_but_a_wall(seed):
+    rng = np.random.default_rng(seed)
+    G, h, y = 1e4 * rng.normal(size=(8, 60)), 1e4 * rng.normal(size=8), rng.normal(size=60)
+    rows, x = rng.normal(size=(10, 60)), cp.Variable(60, bounds=[0, 5])
+    walled = [rows @ x == rows.sum(1), G @ x / 1e4 <= -h / 1e4]
+    peer = cp.Problem(cp.Minimize(1e-3 * cp.sum_squares(x - y)), walled).solve(solver="CLARABEL")
+
+    def f(x):
+        return jnp.sum(jnp.maximum(G @ x + h, 0) ** 2) + 1e-3 * jnp.sum((x - y) ** 2)
+
+    result = gm.solve(gm.Problem(f, rows, rows.sum(1), bounds=(0, 5)))
+    assert result.success and result.fun == pytest.approx(peer, abs=1e-7)
 
 
 def test_new_values_in_a_matrix_are_used():

@@ -13,7 +13,9 @@ from typing import NamedTuple
 
 from gramian.ipm.work import Sizes, Work
 from gramian.kkt import Precision, Refined, settings
+from gramian.kkt.cholesky import noise
 from gramian.kkt.refinement import BRIEF, Effort, Refinement
+from gramian.model.box import EPSILON, HAIR
 from gramian.model.hessians import Diagonal, Hessian
 from gramian.verify import largest
 from gramian_backend import Array, Backend
@@ -104,13 +106,24 @@ class Elimination:
         def tolerance(residual: Array, sizes: Array) -> Array:
             return (settings.FORCING * largest(backend, abs(residual) / sizes) + least) * sizes
 
-        tolerances = [
-            tolerance(dual_residual, self.sizes.dual)[:n],
-            tolerance(primal_residual, self.sizes.primal[n:]),
-        ]
+        columns = tolerance(dual_residual, self.sizes.dual)[:n]
+        rows = tolerance(primal_residual, self.sizes.primal[n:])
+        if self.work.lowering.count:
+            rows = self._stricter_where_lifted(rows, columns)
         rhs = self._right_hand_side(dual_rhs, primal_residual)
-        found = self.system.refine(rhs, rough, xp.concat(tolerances), effort)
+        found = self.system.refine(rhs, rough, xp.concat([columns, rows]), effort)
         return self._move(dual_rhs, found.solution, self._retuned(found, effort))
+
+    def _stricter_where_lifted(self, rows: Array, columns: Array) -> Array:
+        """u follows B x, so an error in that row, times u's curvature, is a dual error."""
+        backend, xp, count = self.work.backend, self.work.backend.xp, self.work.lowering.count
+        # Uneven signs, since a block such as a log-sum-exp's takes a constant to zero.
+        signs = xp.concat([0 * columns[:-count], xp.sign(noise(backend, count))])
+        curvature = abs(self.system.H.matvec(signs)[-count:]) + HAIR
+        entries = self.work.scaling.rows[-count:] * self.work.scaling.columns[-count:]
+        rounding = EPSILON / 2 * self.sizes.primal[-count:]
+        needed = xp.maximum(entries * columns[-count:] / curvature, rounding)
+        return xp.concat([rows[:-count], xp.minimum(rows[-count:], needed)])
 
     def _retuned(self, found: Refinement, effort: Effort) -> Tuning:
         """A proximal term spoils the equations on its own side, and rounding those on the other."""
