@@ -10,7 +10,7 @@ import gramian as gm
 from gramian import loading
 from gramian.model.analysis import primitives
 from gramian.model.hessians import as_dense
-from gramian_backend import get_backend
+from gramian_backend import autodiff, get_backend
 from tests.model.written import (
     ON_EVERY_BACKEND,
     SPELLINGS,
@@ -119,13 +119,16 @@ def test_a_concave_summand_in_a_convex_whole(f):
     assert_optimal(f, gm.solve(stated(f)))
 
 
-def test_a_slip_in_the_analysis_costs_only_time(monkeypatch):
-    monkeypatch.setattr(primitives, "ENTRYWISE", primitives.ENTRYWISE | {"cumsum"})
+@pytest.mark.parametrize(
+    ("table", "words"), [("ENTRYWISE", "differs from the function"), ("REDUCTIONS", "failed")]
+)
+def test_a_slip_in_the_analysis_costs_only_time(monkeypatch, table, words):
+    monkeypatch.setattr(primitives, table, getattr(primitives, table) | {"cumsum"})
 
     def f(x):
         return jnp.sum(jnp.cumsum(x - 0.5) ** 2) / N + ridge(x)
 
-    assert "differs" in gm.explain(stated(f))
+    assert words in gm.explain(stated(f))
     assert_optimal(f, gm.solve(stated(f)))
 
 
@@ -182,10 +185,11 @@ def test_a_given_start_is_not_moved_for_its_lifted_arguments():
 )
 @pytest.mark.slow
 @pytest.mark.first_tier("softplus", "indexed")
-def test_values_along_the_axes(name):
+def test_values_along_the_axes(monkeypatch, name):
     f, backend, rng = WRITTEN[name].f, get_backend("numpy"), np.random.default_rng(1)
     x, points = rng.uniform(0.2, 1.0, N), rng.uniform(0.2, 1.0, (2, N))
     with backend.active():
+        monkeypatch.delattr(autodiff, "along_axes")  # The plain way, by a product for each point.
         found = loading.load(stated(f), backend, order=1).f.along_axes(x, points)
         moved = np.where(np.eye(N), points[:, None, :], x)
         expected = np.array(jax.jit(jax.vmap(jax.vmap(f)))(moved))

@@ -56,10 +56,8 @@ def load(objective: UserObjective, box: Box, rows: Rows, args: tuple[Any, ...]) 
         first = capture(first_order, n)
         if not is_plain(objective):
             return objective.assembled(first, capture(second_order, n), box)
-        f, reading = (
-            PlainTerm(first, None, None, box, box.backend),
-            Reading(stage_captured(value, n), first, box),
-        )
+        f = PlainTerm(first, None, None, box, box.backend)
+        reading = Reading(stage_captured(value, n), first, box)
         return with_structure(f, reading, rows, lambda: capture(second_order, n))
     except IndexError as error:
         raise InputError(f"The objective raised {summary(error)} for {n} variables.") from error

@@ -1,18 +1,20 @@
 """A plain `jax.numpy` function on a backend, with the structure that its trace shows."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gramian import inputs, memory
+from gramian.errors import InputError
 from gramian.model.box import Box
 from gramian.model.form import Rows
 from gramian.model.term import Lowered, Term
 from gramian.objectives.base import Objective, Summand
 from gramian.objectives.smooth import Smooth, SmoothTerm
-from gramian.objectives.user_function import UserFunction, shaped, without_jit
+from gramian.objectives.user_function import UserFunction, shaped, summary, without_jit
 from gramian_backend import Array, static, tree
 
 if TYPE_CHECKING:
@@ -64,44 +66,57 @@ class PlainTerm(SmoothTerm):
 
 def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
     """`Objective.load` for a plain function."""
-    from gramian.model.analysis import findings
     from gramian.model.analysis.reading import Reading
     from gramian_backend import autodiff
 
-    backend, n = box.backend, box.low.shape[0]
     staged, traced = objective.program(autodiff.staged, box)
     inputs.refuse_tracers(traced.constants)
-    f = PlainTerm(backend.wrap_traced(traced), None, None, box, backend)
-    with backend.active():  # JAX may not have been imported when the caller's context began.
-        reading = Reading(staged, traced, box)
+    f = PlainTerm(box.backend.wrap_traced(traced), None, None, box, box.backend)
+    reading = Reading(staged, traced, box)
+    with box.backend.active():  # JAX may not have been imported when the caller's context began.
         if order < 2:
             return _with_axes(f, reading, lambda: objective.values_along_axes(box))
-        f = with_structure(f, reading, rows, lambda: objective.traced(autodiff.hessian, box))
-        if f.structured is None or _agrees(f, autodiff.hessian_product(traced)):
-            return f
-    why = findings.dense_hessian(n, "what was read from its trace differs from the function")
-    return _dense(f, lambda: objective.traced(autodiff.hessian, box), (why,))
+        return with_structure(
+            f,
+            reading,
+            rows,
+            lambda: objective.traced(autodiff.hessian, box),
+            lambda candidate: _agrees(candidate, autodiff.hessian_product(traced)),
+        )
 
 
 def with_structure(
-    f: PlainTerm, reading: "Reading", rows: Rows, hessian: Callable[[], UserFunction]
+    f: PlainTerm,
+    reading: "Reading",
+    rows: Rows,
+    hessian: Callable[[], UserFunction],
+    agrees: Callable[[PlainTerm], bool] | None = None,
 ) -> PlainTerm:
-    """f with its structure; or if it has none, with the dense Hessian that `hessian` traces."""
-    structured, found = reading.lowered(rows, f.first_order)
-    if structured is None:
-        return _dense(f, hessian, found)
-    return replace(f, structured=structured, found=found)
+    """f with its structure; or failing that, with the dense Hessian that `hessian` traces."""
+    from gramian.model.analysis.findings import dense_hessian
 
-
-def _dense(f: PlainTerm, hessian: Callable[[], UserFunction], found: tuple[str, ...]) -> PlainTerm:
-    memory.require(f.backend, memory.computed_hessian(f.box.low.shape[0], f.backend, found[-1]))
-    return replace(f, second_order=hessian(), structured=None, found=found)
+    n = f.box.low.shape[0]
+    try:
+        structured, found = reading.lowered(rows, f.first_order)
+        candidate = replace(f, structured=structured, found=found)
+        if structured and (agrees is None or agrees(candidate)):
+            return candidate
+        if structured:
+            found = (dense_hessian(n, "what was read from its trace differs from the function"),)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # JAX's primitives change between its releases.
+        found = (dense_hessian(n, f"reading its trace failed ({summary(error)})"),)
+    memory.require(f.backend, memory.computed_hessian(n, f.backend, found[-1]))
+    return replace(f, second_order=hessian(), found=found)
 
 
 def _with_axes(f: PlainTerm, reading: "Reading", plainly: Callable[[], UserFunction]) -> PlainTerm:
-    f = replace(f, values=reading.along_axes())
-    differs = f.backend.compile(_axes_differ)(f, *_trial(f.box, 0))
-    return replace(f, values=plainly()) if f.backend.to_host(differs) else f
+    with suppress(Exception):  # As for the Hessian, the plain way is always open.
+        candidate = replace(f, values=reading.along_axes())
+        if not f.backend.to_host(f.backend.compile(_axes_differ)(candidate, *_trial(f.box, 0))):
+            return candidate
+    return replace(f, values=plainly())
 
 
 def _agrees(f: PlainTerm, times_hessian: "Traced") -> bool:

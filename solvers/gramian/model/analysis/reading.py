@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from gramian.model.analysis.assembly import Assembly, stacked
 from gramian.model.analysis.axes import AlongAxes
 from gramian.model.analysis.derivatives import LiftedGradient, ProbedMatrix
 from gramian.model.analysis.flattening import flatten
-from gramian.model.analysis.graph import Value
+from gramian.model.analysis.graph import Graph, Value
 from gramian.model.analysis.plan import Plan
 from gramian.model.analysis.scatter import Storage
 from gramian.model.analysis.summands import Splitter
@@ -33,11 +33,25 @@ class Reading:
     """`first_order` is the program for the same function's value and gradient."""
 
     def __init__(self, staged: Staged, first_order: Traced, box: Box) -> None:
-        self._graph, self._constants = flatten(staged.jaxpr, staged.constants)
-        self._splitter = Splitter(self._graph, Wiring(self._graph, self._constants))
-        # The graph's text lacks custom derivative rules, which that program's has.
-        self._identity = first_order.program.fingerprint, repr(self._graph)
-        self._box, self._backend, self._n = box, box.backend, self._graph.x.size
+        self._staged, self._first_order = staged, first_order
+        self._box, self._backend, self._n = box, box.backend, box.low.shape[0]
+
+    @cached_property
+    def _flat(self) -> tuple[Graph, tuple[Array, ...]]:
+        return flatten(*self._staged)
+
+    @property
+    def _constants(self) -> tuple[Array, ...]:
+        return self._flat[1]
+
+    @cached_property
+    def _splitter(self) -> Splitter:
+        return Splitter(self._flat[0], Wiring(*self._flat))
+
+    @cached_property
+    def _identity(self) -> object:
+        """The graph's text lacks custom derivative rules, which the other program's has."""
+        return self._first_order.program.fingerprint, repr(self._flat[0])
 
     def along_axes(self) -> Callable[[Array], Array]:
         program, tables = AlongAxes.of(self._splitter, self._matrix)
@@ -82,7 +96,7 @@ class Reading:
 
     def _traced(self, program: Callable[..., Any], tables: Any) -> Traced:
         """Derivatives in the data come from the user's own function, and never from these."""
-        evaluate = partial(program, self._graph)
+        evaluate = partial(program, self._flat[0])
         tables = jax.tree.map(_without_derivative, tables)
         return Traced(program_for((self._identity, repr(program)), evaluate), tables)
 
