@@ -1,13 +1,13 @@
 """Derivatives of a function written with `jax.numpy`, as traced programs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
 from gramian_backend.jax_import import jax, jnp
 from gramian_backend.protocol import Array
-from gramian_backend.tracing import Staged, Traced, program_for, stage, trace
+from gramian_backend.tracing import Staged, Traced, around_caches, program_for, stage, trace
 
 # A Hessian is built this many rows at a time: wide enough for fast matrix products, while the
 # function's intermediate arrays are held only this many times over, not n times.
@@ -22,10 +22,13 @@ def value_and_gradient(function: Callable[[Array], Array], size: int) -> Traced:
     return trace(jax.value_and_grad(_total(function)), size)
 
 
-def staged(function: Callable[[Array], Array], size: int) -> tuple[Staged, Traced]:
+def staged(
+    function: Callable[[Array], Array], size: int, origin: Hashable
+) -> tuple[Staged, Traced]:
     """The jaxpr of that sum, beside the same program."""
-    check_indices(function, size)
-    return stage(_total(function), size)
+    with around_caches(origin):
+        check_indices(function, size)
+    return stage(_total(function), size, origin)
 
 
 def values(function: Callable[[Array], Array], size: int) -> Traced:

@@ -17,7 +17,9 @@ import re
 import traceback
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
@@ -35,6 +37,8 @@ PROGRAMS_KEPT = 128
 # JAX's caches key on this, so a trace also sees afresh the jitted functions and loops in it.
 _TRACE_NUMBER = jax.make_user_context()
 _traces = itertools.count()
+# The origins of the last functions that were found to call a jitted helper with NumPy constants.
+_CACHING: deque[Hashable] = deque(maxlen=PROGRAMS_KEPT)
 
 _JAX_SOURCE = str(Path(jax.__file__).parent / "_src")
 _LOW_PRECISION = re.compile(r"[<x](b?f16|f32)>")
@@ -119,14 +123,15 @@ class Staged(NamedTuple):
     constants: tuple[Array, ...]
 
 
-def stage(function: Callable[[Array], Any], size: int) -> tuple[Staged, Traced]:
+def stage(function: Callable[[Array], Any], size: int, origin: Hashable) -> tuple[Staged, Traced]:
     """A scalar function's jaxpr, and the program for its value and gradient.
 
     That program is derived from the jaxpr, which is several times quicker than a second trace. But
     a derivative rule of the user's own may close over values that only such a trace would show.
+    `origin` stands for the function's source.
     """
     with jax.enable_x64(True):
-        jaxpr, evaluate, constants, _ = _trace_clear_of_caches(function, size)
+        jaxpr, evaluate, constants, _ = _trace_clear_of_caches(function, size, origin)
         if _has_foreign_rule(jaxpr):
             return Staged(jaxpr, constants), trace(jax.value_and_grad(function), size)
         text = f"gradient of {_checked_text(evaluate, constants, size, True)}{jaxpr}"
@@ -215,18 +220,32 @@ class _Trace(NamedTuple):
     """JAX's own views of the NumPy arrays among them."""
 
 
-def _trace_clear_of_caches(function: Callable[[Array], Any], size: int) -> _Trace:
-    """Trace; and if JAX's caches had a hand in the constants, trace again around them."""
+def around_caches(origin: Hashable) -> AbstractContextManager[object]:
+    """The context in which to call a function, so that no `jit` of its own keeps our views."""
+    return jax.disable_jit() if origin in _CACHING else nullcontext()
+
+
+def _trace_clear_of_caches(
+    function: Callable[[Array], Any], size: int, origin: Hashable = None
+) -> _Trace:
+    """Trace; and if JAX's caches had a hand in the constants, trace again around them.
+
+    That costs all compiled code, so a function of the same `origin` goes around them at once.
+    """
     try:
-        found = _trace_once(function, size)
+        with around_caches(origin):
+            found = _trace_once(function, size)
     except Exception:  # An inner jit may have met a view of the other precision.
         with jax.disable_jit():
             found = _trace_once(function, size)
-    if _any_alive(found.views):
-        _drop_views()
-        with jax.disable_jit():
-            found = _trace_once(function, size)
-    return found
+    if not _any_alive(found.views):
+        return found
+    del found  # Its jaxpr holds the views too.
+    _drop_views()
+    if origin is not None:
+        _CACHING.append(origin)
+    with jax.disable_jit():
+        return _trace_once(function, size)
 
 
 def _staged(function: Callable[[Array], Any], size: int) -> tuple[Any, Callable[[Any, Array], Any]]:

@@ -55,7 +55,7 @@ def test_the_masters_step_lowers_for_cuda(monkeypatch, largest_gram):
 
     def lower(method, model, limits, start, observe):
         work = jax.eval_shape(method.prepare, model, start)
-        state = jax.eval_shape(method.init, model, work, start)
+        state, _ = jax.eval_shape(driver.begin, method, model, work, start, 0.0)
         export = jax.export.export(jax.jit(driver.advance), platforms=["cuda"])
         programs.append(code_of(export(method, model, work, state, 0.0).mlir_module()))
         raise driver.Halt(driver.Stop.STALLED)

@@ -47,7 +47,8 @@ def test_cupy_waits_a_few_times_whatever_the_size(machine, gpu, kind, m, n):
     assert 1 <= waits.mean() <= mean
     assert waits.max() <= worst
     # One `get` brings all of an iteration's metrics. The rest: the start, x, y, z and one probe.
-    assert machine.reads.count("get") <= (len(waits) + 1) + 5
+    # A plain function has one more, which compares it with what was read from its trace.
+    assert machine.reads.count("get") <= (len(waits) + 1) + 5 + (kind == "smooth")
     assert len(machine.reads) - waits.sum() <= 2 * worst
 
 

@@ -112,6 +112,17 @@ def test_the_callers_32_bit_code_before_and_after(backend, wrapper, called_first
 
 
 @pytest.mark.slow
+def test_a_jitted_helper_with_numpy_constants_is_compiled_for_once(caplog):
+    target = np.array([0.1, 0.2, 0.3])
+    helper = jax.jit(lambda x: x - target)
+    for target[0] in (1.0, 2.0):
+        caplog.clear()
+        with jax.log_compiles():
+            np.testing.assert_allclose(nearest(lambda x: jnp.sum(helper(x) ** 2), "numpy"), target)
+    assert not [each for each in caplog.messages if "XLA compilation" in each]
+    assert helper(jnp.ones(3)).dtype == jnp.float32
+
+
 def test_a_matrix_that_the_caller_has_used_in_32_bits_is_not_rounded():
     A = np.array([[0.1, 0.3]])
     theirs = jax.jit(lambda x: x * A)

@@ -118,7 +118,8 @@ class Elimination:
         """u follows B x, so an error in that row, times u's curvature, is a dual error."""
         backend, xp, count = self.work.backend, self.work.backend.xp, self.work.lowering.count
         # Uneven signs, since a block such as a log-sum-exp's takes a constant to zero.
-        signs = xp.concat([0 * columns[:-count], xp.sign(noise(backend, count))])
+        uneven = noise(backend, count)
+        signs = xp.concat([0 * columns[:-count], uneven / abs(uneven)])
         curvature = abs(self.system.H.matvec(signs)[-count:]) + HAIR
         entries = self.work.scaling.rows[-count:] * self.work.scaling.columns[-count:]
         rounding = EPSILON / 2 * self.sizes.primal[-count:]

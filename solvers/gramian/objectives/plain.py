@@ -1,8 +1,9 @@
 """A plain `jax.numpy` function on a backend, with the structure that its trace shows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
     from gramian.model.analysis.reading import Reading
     from gramian_backend import autodiff
 
-    staged, traced = objective.program(autodiff.staged, box)
+    staged, traced = objective.program(partial(autodiff.staged, origin=_origin(objective.f)), box)
     inputs.refuse_tracers(traced.constants)
     f = PlainTerm(box.backend.wrap_traced(traced), None, None, box, box.backend)
     reading = Reading(staged, traced, box)
@@ -83,6 +84,16 @@ def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
             lambda: objective.traced(autodiff.hessian, box),
             lambda candidate: _agrees(candidate, autodiff.hessian_product(traced)),
         )
+
+
+def _origin(f: Any) -> Hashable:
+    """The same for every function that is made from the same source."""
+    if isinstance(f, Combination):
+        return tuple(_origin(part) for _, part in f.parts)
+    if isinstance(f, partial):
+        return _origin(f.func)
+    origin: Hashable = getattr(without_jit(f), "__code__", None) or type(f).__qualname__
+    return origin
 
 
 def with_structure(
@@ -121,7 +132,8 @@ def _with_axes(f: PlainTerm, reading: "Reading", plainly: Callable[[], UserFunct
 
 def _agrees(f: PlainTerm, times_hessian: "Traced") -> bool:
     differs, product = f.backend.compile(_derivatives_differ), f.backend.wrap_traced(times_hessian)
-    return not any(f.backend.to_host(differs(f, product, *_trial(f.box, k))) for k in range(CHECKS))
+    verdicts = [differs(f, product, *_trial(f.box, k)) for k in range(CHECKS)]
+    return not f.backend.to_host(f.backend.xp.stack(verdicts)).any()
 
 
 def _trial(box: Box, seed: int) -> tuple[Array, Array]:

@@ -82,7 +82,7 @@ class Matrices:
         assert value.source is not None
         room = GROWTH * (value.size + self.width + sum(map(entries, inner.values())))
         if value.source.name == "dot_general":
-            return self._product(value, *inner.values(), room=room)
+            return _dense_if_full(self._product(value, *inner.values(), room=room))
         wires = [each for each in self._wiring.wires(value) if each.operand in inner]
         room += GROWTH * sum(each.targets.size for each in wires)
         if len(wires) == 1 and _in_place(wires[0], value):
