@@ -68,7 +68,9 @@ def _cold(work: Work, hint: Array, drawn: Array) -> Variables:
     violations = xp.maximum(-bounds.distances(v), 0.0)
     margin = 1 + xp.maximum(settings.OVERSHOOT * xp.max(violations), share * xp.mean(abs(v)))
     size = xp.mean(abs(work.lowering.undo_primal(x)))
-    inset = share * size + xp.minimum(xp.max(violations[:, :n]), size) + settings.LEAST_INSET
+    # A deep push would level x, and so undo the cancelling in the arguments that were drawn.
+    push = xp.where(xp.any(drawn > 0), 0.0, xp.minimum(xp.max(violations[:, :n]), size))
+    inset = share * size + push + settings.LEAST_INSET
     x = work.inside(_kept_inside(model, work), x, inset, hint)
 
     gradient = model.f.evaluate(x)[1]
