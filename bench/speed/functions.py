@@ -34,7 +34,7 @@ ALLOWANCE_SECONDS = 0.3
 MOST_MEGABYTES = 1000.0
 # An iteration on the penalties may cost this many float64 Gram products with their factors.
 MOST_GRAM_FACTORS = 1.3
-CVXPY_SECONDS = 300.0
+CVXPY_SECONDS = 60.0
 
 
 @dataclass(frozen=True)

@@ -174,3 +174,13 @@ def test_a_batch_is_evaluated_in_chunks():
         program = traced.program.compiled.lower(traced.constants, np.zeros(2 * n)).compile()
         np.testing.assert_allclose(traced(np.r_[np.zeros(n), np.ones(n)]), (n - 1 + np.e) ** 2)
     assert program.memory_analysis().temp_size_in_bytes < 8 * n * n / 2
+
+
+@pytest.mark.parametrize("big", [1e7, 1e8])
+def test_a_point_that_has_drifted_off_the_rows_is_brought_back(big):
+    plain = gm.Problem(
+        lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2, [[1, 1]], [1], bounds=(-big, big)
+    )
+    result = gm.solve(plain, "feijoo-meyer")
+    assert result.success
+    np.testing.assert_allclose(result.x, [0, 1], atol=1e-9)

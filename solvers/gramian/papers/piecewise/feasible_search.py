@@ -12,6 +12,7 @@ from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian.model.step_control import VALUE_NOISE
 from gramian.papers.piecewise.subproblem import MET
+from gramian.verify import misses
 from gramian_backend import Array
 
 # An exact search ends when the slope has shrunk to this share of the first.
@@ -81,9 +82,20 @@ class _Line(NamedTuple):
         step = backend.cond(
             (first < 0) & ~(slope(self.longest) < accuracy * first),
             lambda: minimise_along(backend, within, first, zero + 1, accuracy),
-            lambda: xp.where(first < 0, self.longest, zero),
+            lambda: xp.where(first < 0, self.longest, self._repair()),
         )
         return Step(self.model.box.clip(self.x + step * self.direction), step, -first)
+
+    def _repair(self) -> Array:
+        """A whole step if it takes x back onto the rows, at no cost but rounding; else none.
+
+        While x is off the rows, the LP's prices are too rough to tell which way f falls.
+        """
+        model, xp, x = self.model, self.model.backend.xp, self.x
+        one, terms = xp.ones_like(self.longest), model.A.absolute().matvec(abs(x))
+        (here, _), (there, _) = self.at(0 * one), self.at(one)
+        level = there - here <= VALUE_NOISE * (abs(here) + xp.sum(abs(self.prices * x)))
+        return xp.where(level & xp.any(misses(model, x) > MET * terms), one, 0.0)
 
 
 def exact_step(model: Form, x: Array, direction: Array, y: Array) -> Step:
