@@ -49,7 +49,7 @@ def _merged(races: Sequence[Race]) -> list[Race]:
 def _panel(axes: Axes, race: Race, bars: int) -> None:
     names, seconds = zip(*((each.solver, each.best) for each in race.timings), strict=True)
     drawn = axes.barh(names, seconds, height=0.72, color=[OURS] + [THEIRS] * (len(names) - 1))
-    labels = [f"{'gave up, ' * each.gave_up}{figure(each.best)} s" for each in race.timings]
+    labels = [f"{'stopped at ' * each.gave_up}{figure(each.best)} s" for each in race.timings]
     room = LABEL_ROOM * (2 if any(each.gave_up for each in race.timings) else 1)
     axes.bar_label(drawn, labels, padding=4, color=INK)
     verdict = comparison(race.lead).replace("its time", "the time")

@@ -84,7 +84,7 @@ def test_cvxpy_may_run_out_of_time_and_shares_a_panel_with_cvxopt(tmp_path, caps
     assert run_speed(tmp_path, "--rows", "5", "--only", "sum", "cvxpy-sum") == 0
     assert "| CVXPY's default, with no answer |" in capsys.readouterr().out
     chart = (tmp_path / "speed.svg").read_text(encoding="utf-8")
-    for words in ("x·log x, 5×20", "Gramian on NumPy", "CVXOPT cp -->", "CVXPY's", "gave up"):
+    for words in ("x·log x, 5×20", "Gramian on NumPy", "CVXOPT cp -->", "CVXPY's", "stopped at"):
         assert chart.count(words) == 1
 
 
