@@ -12,14 +12,8 @@ from gramian.verify.certificates import (
     proves_ray,
     ray_certificate,
 )
-from gramian.verify.optimality import (
-    Metrics,
-    Point,
-    largest,
-    measure,
-    misses,
-    residual_at,
-)
+from gramian.verify.feasibility import largest, misses, residual_at
+from gramian.verify.optimality import Metrics, Point, measure
 from gramian.verify.products import Products
 from gramian.verify.scales import Scales
 from gramian.verify.settings import CANCELLATION, SUM_ROUNDING, UNDERCUT

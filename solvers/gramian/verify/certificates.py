@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from gramian.model.form import Form
 from gramian.model.term import Term
-from gramian.verify.optimality import largest, signed
+from gramian.verify.feasibility import largest, signed
 from gramian.verify.settings import CANCELLATION, CERTIFICATE_CUTS, CERTIFICATE_MARGIN
 from gramian_backend import Array
 

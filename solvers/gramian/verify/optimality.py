@@ -6,9 +6,10 @@ from gramian.model.form import Form
 from gramian.model.term import Magnitudes
 from gramian.verify import settings
 from gramian.verify.aggregate import Aggregate
+from gramian.verify.feasibility import residual_of, signed, violation_of
 from gramian.verify.products import Products
 from gramian.verify.scales import Scales
-from gramian_backend import Array, Backend, tree
+from gramian_backend import Array, tree
 
 
 class Metrics(NamedTuple):
@@ -68,8 +69,7 @@ def measure(
         sizes = aggregate.magnitudes(model, sizes)
 
     # The three optimality conditions.
-    nearest, z = rows.clip(Ax), tangent.slope - prices
-    residual = _residual(model, Ax - nearest, row_terms)
+    z, residual = tangent.slope - prices, residual_of(model, Ax, row_terms)
     columns = _columns(model, scales, x, z, tangent.slope, sizes, price_terms)
     row_drops = y * (Ax - rows.lowest(y))
     complementarity = (xp.sum(columns.drops) + xp.sum(abs(row_drops)) + abs(tangent.slack)) / unit
@@ -83,7 +83,7 @@ def measure(
     excess += settings.ROW_ROUNDING * xp.maximum(xp.sum(abs(y) * row_terms) - unit, 0.0)
     excess += settings.VALUE_ROUNDING * xp.sum(xp.where(box.fixed, 0 * x, sizes.value))
 
-    violation = largest(model.backend, abs(Ax - nearest) / (1 + abs(nearest)))
+    violation = violation_of(model, Ax)
     metrics = Metrics(fun, fun - excess, abs(excess) / unit, residual, error, violation)
     return Point(x, y, tangent.gradient - prices), metrics
 
@@ -135,30 +135,3 @@ def _columns(
     unbounded = xp.isinf(drops)
     drops = xp.where(unbounded | rounding, xp.minimum(drops, charge), drops)
     return _Columns(drops, unbounded, rounding, xp.where(unbounded & ~rounding, abs(z) / size, 0.0))
-
-
-def residual_at(model: Form, x: Array) -> Array:
-    """The residual alone, of an x within its bounds."""
-    return _residual(model, misses(model, x), model.A.absolute().matvec(abs(x)))
-
-
-def misses(model: Form, x: Array) -> Array:
-    """How far each row is outside its bounds."""
-    Ax = model.A.matvec(x)
-    return abs(Ax - model.rows.clip(Ax))
-
-
-def _residual(model: Form, missed: Array, row_terms: Array) -> Array:
-    return largest(model.backend, abs(missed) / (1 + row_terms))
-
-
-def largest(backend: Backend, magnitudes: Array) -> Array:
-    """The largest of some numbers that are not negative; zero if there are none."""
-    xp = backend.xp
-    return xp.max(magnitudes) if magnitudes.shape[0] else xp.sum(magnitudes)
-
-
-def signed(model: Form, y: Array) -> Array:
-    """y without the entries that point to a side on which their row has no bound."""
-    xp = model.backend.xp
-    return xp.where(xp.isfinite(model.rows.lowest(y)), y, 0.0)

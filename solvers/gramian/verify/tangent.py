@@ -1,7 +1,7 @@
 """A probe of the convexity on which the bound for a user's function rests."""
 
 from gramian.model.form import Form
-from gramian.verify.optimality import misses
+from gramian.verify.feasibility import misses
 from gramian.verify.settings import CERTIFICATE_MARGIN, UNDERCUT
 from gramian_backend import Array
 
