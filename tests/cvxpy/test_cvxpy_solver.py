@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from cvxpy.tests import solver_test_helpers as cvxpys
 from numpy.testing import assert_allclose
+from scipy.optimize import linprog
 
 import gramian as gm
 from gramian.cvxpy import Gramian
@@ -61,10 +62,57 @@ def assert_as_clarabel(problem, x, **settings):
         lambda x: cp.Maximize(D[:6] @ x - 2),
     ],
 )
-# CVXPY multiplies 0 by ∞ as it infers bounds, for any solver that takes them.
-@pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning:cvxpy.utilities.bounds")
 def test_values_and_duals_are_clarabels(objective):
     assert_as_clarabel(*fitting(objective))
+
+
+def pinball(misfit):
+    return cp.sum(cp.maximum(0.9 * misfit, -0.1 * misfit))
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda w: cp.sum(cp.pos(1 - cp.multiply(np.sign(B[:, 0]), B @ w))) + cp.sum_squares(w),
+        lambda w: pinball(D - B @ w),
+        lambda w: cp.norm1(2 * (B @ w) - D),
+        lambda w: cp.max(cp.abs(cp.multiply(D, B @ w) - 1)),
+    ],
+    ids=["hinge", "quantile", "absolute", "worst"],
+)
+@pytest.mark.parametrize("attributes", [{}, {"nonneg": True}, {"bounds": [-0.2, None]}], ids=str)
+def test_no_bound_that_cvxpy_infers_is_trusted(loss, attributes):
+    problem = cp.Problem(cp.Minimize(loss(cp.Variable(6, **attributes))))
+    expected = problem.solve(solver=cp.CLARABEL)
+    assert problem.solve(solver=Gramian()) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"nonneg": True},
+        {"bounds": [0, 1e20]},
+        {"bounds": [-abs(D[:6]), np.array([0.3, np.inf] * 3)]},
+        {"bounds": [cp.Parameter(value=-0.1), cp.Parameter(6, value=np.full(6, 0.4))]},
+    ],
+    ids=["sign", "endless", "vectors", "parameters"],
+)
+def test_a_variables_own_bounds_add_no_rows(attributes):
+    x = cp.Variable(6, **attributes)
+    budget = cp.sum(x) == 1
+    problem = cp.Problem(cp.Minimize(D[:6] @ x), [budget])
+    problem.solve(solver=Gramian())
+    assert problem.solver_stats.extra_stats.y.size == 1
+    low, high = (getattr(side, "value", side) for side in attributes.get("bounds", (0, None)))
+    sides = np.column_stack(np.broadcast_arrays(low, np.inf if high is None else high, D[:6])[:2])
+    expected = linprog(D[:6], A_eq=np.ones((1, 6)), b_eq=[1], bounds=sides)
+    assert_allclose(x.value, expected.x, atol=1e-6)
+    assert budget.dual_value == pytest.approx(-expected.eqlin.marginals[0], abs=1e-6)
+
+
+def test_a_variables_own_bounds_that_cross_are_infeasible():
+    x = cp.Variable(2, bounds=[cp.Parameter(value=2), cp.Parameter(value=1)])
+    assert cp.Problem(cp.Minimize(cp.sum(x))).solve(solver=Gramian()) == np.inf
 
 
 def test_rows_that_became_bounds_get_their_duals():

@@ -1,10 +1,12 @@
 """The plug-in that CVXPY calls: settings, warm starts and statuses."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
-from gramian.cvxpy.form import Form, as_form
+from gramian.cvxpy.form import Split, as_problem
 from gramian.errors import InputError
+from gramian.problem import Problem
 from gramian.result import Result, Status
 from gramian.resuming import DEFAULT_TOL, FINEST_TOL, resume
 from gramian.solve import solve
@@ -33,6 +35,7 @@ STATUSES = {
 # CVXPY's users act on `optimal_inaccurate`, so a stall that is further off than this is an error.
 NEARLY_OPTIMAL = 1e-4
 FORM_KEYS = (keys.P, keys.Q, keys.A, keys.B, keys.F, keys.G, keys.LOWER_BOUNDS, keys.UPPER_BOUNDS)
+SPLIT = "gramian_split"
 SETTINGS = ("backend", "tol", "max_iter", "time_limit", "options", "callback", "devices")
 # CVXPY reads this itself, and leaves it among the solver's options.
 CVXPYS_OWN = ("use_quad_obj",)
@@ -62,7 +65,9 @@ class Gramian(QpSolver):  # type: ignore[misc]
     5.0 [1. 2.]
     """
 
-    BOUNDED_VARIABLES = True
+    # For a solver that takes bounds, CVXPY also infers some for its own variables, and 1.9.4 gets
+    # them wrong. Declined, the user's bounds come as rows, and `apply` makes them bounds again.
+    BOUNDED_VARIABLES = False
 
     def __init__(self, method: str = "auto", **settings: Any) -> None:
         super().__init__()
@@ -93,9 +98,16 @@ class Gramian(QpSolver):  # type: ignore[misc]
         return "@misc{gramian,\n  title = {Gramian: convex objectives under linear constraints}\n}"
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        """CVXPY's standard form, and with it the objective's constant."""
+        """CVXPY's standard form, with bounds in place of rows, and the objective's constant."""
         data, inverse_data = super().apply(problem)
-        return data | {keys.OFFSET: inverse_data[keys.OFFSET]}, inverse_data
+        F, g, dims = data[keys.F].tocsr(), data[keys.G], copy.copy(data[self.DIMS])
+        F.eliminate_zeros()
+        split = Split.of(F, g)
+        data[keys.F], data[keys.G] = F[split.kept], g[split.kept]
+        data[keys.LOWER_BOUNDS], data[keys.UPPER_BOUNDS] = split.bounds
+        data["n_ineq"] = dims.nonneg = data[keys.G].size
+        data[self.DIMS], data[keys.OFFSET] = dims, inverse_data[keys.OFFSET]
+        return data, inverse_data | {SPLIT: split}
 
     def solve_via_data(
         self,
@@ -104,31 +116,31 @@ class Gramian(QpSolver):  # type: ignore[misc]
         verbose: bool,
         solver_opts: Mapping[str, Any],
         solver_cache: dict[str, Any] | None = None,
-    ) -> tuple[Form, Result] | None:
-        """The result for CVXPY's standard form; None if a bound by itself admits no value."""
+    ) -> tuple[Problem, Result] | None:
+        """The result for CVXPY's standard form; None if a row by itself admits no value."""
         settings = self._settings | _checked(solver_opts or {})
         settings["verbose"] = bool(verbose)
-        form = as_form(*(data[key] for key in FORM_KEYS))
-        if form is None:
+        problem = as_problem(*(data[key] for key in FORM_KEYS))
+        if problem is None:
             return None
         cache = {} if solver_cache is None else solver_cache
         start = cache.get(self.name()) if warm_start else None
-        if start is not None and start.x.size != form.problem.n:
+        if start is not None and start.x.size != problem.n:
             start = None
-        result = solve(form.problem, self._method, start=start, **settings)
+        result = solve(problem, self._method, start=start, **settings)
         if result.success and "tol" not in settings:
             # The gap is relative to a value without the constant, which may all but cancel it.
             share = max(1.0, abs(result.fun + data[keys.OFFSET])) / max(1.0, abs(result.fun))
             if result.gap > (tol := max(FINEST_TOL, DEFAULT_TOL * share)):
-                result = resume(form.problem, result, tol, **settings)
+                result = resume(problem, result, tol, **settings)
         cache[self.name()] = result if result.success else None
-        return form, result
+        return problem, result
 
-    def invert(self, solution: tuple[Form, Result] | None, inverse_data: Any) -> Solution:
+    def invert(self, solution: tuple[Problem, Result] | None, inverse_data: Any) -> Solution:
         """The result in CVXPY's terms."""
         if solution is None:
             return failure_solution(keys.INFEASIBLE)
-        form, result = solution
+        problem, result = solution
         far = not (result.gap <= NEARLY_OPTIMAL and result.residual <= NEARLY_OPTIMAL)
         if result.status not in STATUSES or (result.status is Status.INACCURATE and far):
             # CVXPY would raise the same error, but without the cause.
@@ -142,7 +154,8 @@ class Gramian(QpSolver):  # type: ignore[misc]
         if result.status is Status.UNBOUNDED:
             return failure_solution(status, stats)
         constraints = [*inverse_data[self.EQ_CONSTR], *inverse_data[self.NEQ_CONSTR]]
-        duals = get_dual_values(form.duals(result), extract_dual_value, constraints)
+        multipliers = inverse_data[SPLIT].duals(problem, result)
+        duals = get_dual_values(multipliers, extract_dual_value, constraints)
         if result.status is Status.INFEASIBLE:
             return failure_solution(status, stats, duals)
         value = result.fun + inverse_data[keys.OFFSET]
