@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 ARGS ?=
+GALLERY_ARGS ?=
 
 .PHONY: demo test test-slow test-all check docs notebooks bench warm-start collections traffic papers clean
 
@@ -38,7 +39,9 @@ notebooks: .venv/has-tools
 bench: .venv/has-tools
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.speed $(ARGS)
 
+# The gallery comes first, since it needs no data. ARGS goes to the public collections.
 collections: .venv/has-tools
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.gallery $(GALLERY_ARGS)
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m bench.collection $(ARGS)
 
 warm-start: .venv/has-tools

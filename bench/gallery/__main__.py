@@ -1,0 +1,5 @@
+import sys
+
+from bench.gallery.command import main
+
+sys.exit(main())
