@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.linalg import blas
 
+from gramian_backend import clock
 from gramian_backend.generic import DenseMatrix
 from gramian_backend.protocol import Array
 from gramian_backend.trees import static, tree
@@ -50,6 +51,7 @@ class BlasMatrix(DenseMatrix):
         roots = np.sqrt(weights).astype(data.dtype)
         by_rows = not self.data.flags.f_contiguous
         for first in range(0, taken, PANEL_COLUMNS):
+            clock.check()
             span: Any = slice(first, first + PANEL_COLUMNS)
             span = span if among is None else among[span]
             panel = self._panel.view(out.dtype)[: rows * roots[span].size]
@@ -67,6 +69,7 @@ class BlasMatrix(DenseMatrix):
         data = np.empty(self.shape, order="F" if wide else "C")
         count = 1 + BLOCK_ENTRIES // max(min(self.shape), 1)
         for first in range(0, max(self.shape), count):
+            clock.check()
             span, whole = slice(first, first + count), slice(None)
             i, j = (whole, span) if wide else (span, whole)
             block = data[i, j]

@@ -13,6 +13,8 @@ import numpy as np
 import qdldl
 import scipy.sparse
 
+from gramian_backend import clock
+
 # The length of AMD's Info array, and the places of its figures there (amd.h).
 AMD_INFO, AMD_NDENSE, AMD_LNZ, AMD_NMULTSUBS_LU = 20, 6, 9, 12
 AMD_OUT_OF_MEMORY = -1
@@ -39,6 +41,7 @@ def count_fill(upper: Any) -> Fill | None:
     """
     if (library := _library()) is None:
         return None
+    clock.check()
     size = upper.shape[0]
     order, info = np.empty(size, dtype=np.int64), np.zeros(AMD_INFO)
     status = library.amd_l_order(size, *_pattern(upper), order, None, info)

@@ -17,6 +17,7 @@ from array_api_compat import (
     is_torch_array,
 )
 
+from gramian_backend import clock
 from gramian_backend.protocol import Array, Backend, Cholesky, CholeskyStack, Matrix
 from gramian_backend.trees import static, tree
 
@@ -261,6 +262,7 @@ class GenericBackend:
         self, unfinished: Callable[[T], Array], advance: Callable[[T], T], state: T
     ) -> T:
         while unfinished(state):
+            clock.check()
             state = advance(state)
         return state
 

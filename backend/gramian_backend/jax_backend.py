@@ -8,6 +8,7 @@ from typing import Any, ClassVar, ParamSpec, Self, TypeVar, cast
 
 import numpy as np
 
+from gramian_backend import clock
 from gramian_backend.code_room import CodeRoom
 from gramian_backend.generic import DenseMatrix, GenericBackend, to_numpy
 from gramian_backend.host_call import HostCall, raise_pending
@@ -188,7 +189,9 @@ class JaxBackend(GenericBackend):
 def _jit(function: Callable[..., Any], *, hasty: bool) -> Any:
     @wraps(function)
     def traced(*args: Any, **kwargs: Any) -> Any:
-        _CODE_ROOM.make()  # This runs only for a shape that is about to be compiled.
+        # This runs only for a shape that is about to be compiled.
+        clock.check()
+        _CODE_ROOM.make()
         return function(*args, **kwargs)
 
     return jax.jit(traced, compiler_options=HASTY if hasty and _knows_hasty() else None)

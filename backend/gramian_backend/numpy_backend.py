@@ -13,12 +13,22 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import blas, lapack
 
+from gramian_backend import clock
 from gramian_backend.blas_matrix import BlasMatrix, as_float32
 from gramian_backend.generic import GenericBackend, to_numpy
+from gramian_backend.panel_cholesky import WIDTH, factor_in_panels
 from gramian_backend.protocol import Array, Cholesky, Matrix
 
 # Above this share of nonzeros, dense BLAS beats every sparse kernel.
 DENSE_SHARE = 0.25
+# From this order a factor takes tenths of a second, and is made in steps if time may run out.
+STEPWISE_FROM = 2500
+# Steps cost up to half as much again, so one call does if it ends in time at this rate a second.
+SLOWEST_RATE = 5e9
+
+
+def _is_stepwise(order: int) -> bool:
+    return order >= STEPWISE_FROM and not clock.allows(order**3 / 3 / SLOWEST_RATE)
 
 
 def _pooling(weights: Array, segments: Array, count: int) -> Any:
@@ -58,9 +68,17 @@ class SparseMatrix:
         single: bool = False,
     ) -> Array:
         assert among is None and not single  # Its cost is in the factor, not in this product.
-        product = self.scaled(np.ones(self.shape[0]), weights).data @ self._transpose
+        order = self.shape[0]
+        weighted = self.scaled(np.ones(order), weights).data
         # CSR writes rows; the product is symmetric, so they can be the buffer's columns.
-        return product.toarray(out=None if out is None else out.T).T
+        rows = np.empty((order, order)) if out is None else out.T
+        if not _is_stepwise(order):
+            return (weighted @ self._transpose).toarray(out=rows).T
+        for first in range(0, order, WIDTH):
+            clock.check()
+            band = slice(first, first + WIDTH)
+            (weighted[band] @ self._transpose).toarray(out=rows[band])
+        return rows.T
 
     def transposed(self) -> Self:
         return type(self)(self._transpose)
@@ -152,13 +170,15 @@ class NumpyBackend(GenericBackend):
         out = self.buffer(shift.size) if out is None else out
         single = single or matrix.dtype == np.float32
         out = as_float32(out) if single else out
-        np.copyto(out, matrix)
-        np.fill_diagonal(out, matrix.diagonal() + shift)
-        lower, info = (lapack.spotrf if single else lapack.dpotrf)(
-            out, lower=1, clean=0, overwrite_a=1
-        )
-        # OpenBLAS lets NaN through without setting info.
-        return LapackCholesky(lower, np.isfinite(lower.diagonal()).all() & (info == 0))
+        if _is_stepwise(shift.size):
+            lower, failed = out, not factor_in_panels(matrix, matrix.diagonal() + shift, out)
+        else:
+            np.copyto(out, matrix)
+            np.fill_diagonal(out, matrix.diagonal() + shift)
+            potrf = lapack.spotrf if single else lapack.dpotrf
+            lower, failed = potrf(out, lower=1, clean=0, overwrite_a=1)
+        # OpenBLAS lets NaN through as a success.
+        return LapackCholesky(lower, np.isfinite(lower.diagonal()).all() & (not failed))
 
     def add_at(self, matrix: Array, rows: Array, columns: Array, values: Array) -> Array:
         if matrix.flags.f_contiguous:  # With one index it is ten times as fast.

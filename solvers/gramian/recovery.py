@@ -17,6 +17,7 @@ from gramian.driver import (
     Stop,
     drive,
     verified,
+    watching_the_clock,
 )
 from gramian.driver.settings import NEGLIGIBLE_LINE
 from gramian.driver.transformed import Transformed
@@ -44,7 +45,8 @@ class Attempts:
 
     def outcome(self, model: Form, start: Start | None) -> Outcome:
         wanted = isinstance(self.method, PrimalDual) and self.method.presolve
-        presolved = presolve(self.problem, model.backend) if wanted else None
+        with watching_the_clock(model, self.limits):
+            presolved = presolve(self.problem, model.backend) if wanted else None
         if presolved is None:
             self.run = drive(self.method, model, self.limits, start, self.observe)
         else:

@@ -53,7 +53,8 @@ def solve(
     tol
         The gap and the residual at which a point is optimal.
     max_iter, time_limit
-        The time is in seconds from this call, compiling included. It is checked between iterations.
+        The time is in seconds from this call, compiling included. It is checked during set-up,
+        between iterations, and within those of a large model.
     start
         A point, or an earlier `Result`. It need not be feasible.
     options

@@ -10,6 +10,7 @@ from gramian.driver.loop import (
     begin,
     drive,
     verified,
+    watching_the_clock,
 )
 from gramian.driver.monitor import Stop
 from gramian.driver.protocol import InnerMethod, Report, Start
@@ -33,4 +34,5 @@ __all__ = [
     "begin",
     "drive",
     "verified",
+    "watching_the_clock",
 ]

@@ -1,9 +1,11 @@
 """The loop on the host, and the way back into it for methods that solve subproblems."""
 
+import math
 import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Generic, TypeAlias
 
@@ -12,11 +14,12 @@ from gramian.driver import scalars
 from gramian.driver.monitor import Progress, Stop, monitor
 from gramian.driver.protocol import InnerMethod, Report, Start, State, Work
 from gramian.driver.run import CUT_SHORT, Assessment, Iterate, Limits, Run
-from gramian.driver.settings import PATIENCE, Criteria
+from gramian.driver.settings import LONG_STEPS_FROM, PATIENCE, Criteria
 from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian.objectives import Objective
-from gramian_backend.several import anywhere
+from gramian_backend import clock
+from gramian_backend.several import anywhere, device_count
 
 
 class OuterMethod(ABC, Generic[State]):
@@ -105,7 +108,9 @@ def drive(
         iterates = _iterations(method, model, start, tol)
     try:
         while run.stop is Stop.NOT_YET:
-            now = confirm(next(iterates))
+            with watching_the_clock(model, limits, stepping=run.last is not None):
+                proposed = next(iterates)
+            now = confirm(proposed)
             progress, decision = monitor(scalars, criteria, progress, now.quality(tol), now.signals)
             run.nit = progress.nit
             run.best = now if decision.is_best else run.best
@@ -115,9 +120,24 @@ def drive(
                 run.stop = Stop.TIME_LIMIT
     except Halt as halt:
         run.stop = halt.stop
+    except clock.OutOfTime:
+        run.stop = Stop.TIME_LIMIT
+        if run.last is None:
+            run.best = run.last = _before_any_work(model, start, tol)
     except KeyboardInterrupt:
         run.stop = Stop.KEYBOARD
     return run
+
+
+def watching_the_clock(
+    model: Form, limits: Limits, *, stepping: bool = False
+) -> AbstractContextManager[None]:
+    """A context in which work ends with `OutOfTime` at the deadline, unless it is a short step.
+
+    Several devices may belong to several processes, which can stop only where they all meet.
+    """
+    short = stepping and sum(model.A.shape) < LONG_STEPS_FROM
+    return clock.until(math.inf if short or device_count(model.backend) > 1 else limits.deadline)
 
 
 def _is_late(model: Form, limits: Limits) -> bool:
@@ -127,7 +147,9 @@ def _is_late(model: Form, limits: Limits) -> bool:
 def _iterations(
     method: InnerMethod[Any, Any], model: Form, start: Start | None, tol: float
 ) -> Iterator[Iterate]:
+    clock.check()
     backend, work = model.backend, method.prepare(model, start)
+    clock.check()
     state, assessment = backend.compile(begin)(method, model, work, start, tol)
     while True:
         yield assessment.fetch(backend)
@@ -137,17 +159,22 @@ def _iterations(
 def _stages(
     method: OuterMethod[Any], model: Form, start: Start | None, inner: Subproblems
 ) -> Iterator[Iterate]:
-    backend, tol = model.backend, inner.limits.tol
+    tol = inner.limits.tol
     # Finding a start is a solve that may fail or be cut short, so there is a point before it.
-    x = backend.compile(Box.innermost)(model.box) if start is None else start.x
-    y = backend.xp.zeros_like(model.rows.low)
-    yield verified(model, Report(x, y, sys.float_info.max, {}, pending=True), tol)
+    yield _before_any_work(model, start, tol)
     state, counted = method.init(model, inner, start), 0
     while True:
         state = method.step(model, inner, state)
         now = verified(model, method.report(model, state), tol)
         now.extra["inner_nit"], counted = inner.outer.inner_nit - counted, inner.outer.inner_nit
         yield now
+
+
+def _before_any_work(model: Form, start: Start | None, tol: float) -> Iterate:
+    backend, box = model.backend, model.box
+    x = backend.compile(Box.innermost)(box) if start is None else box.clip(start.x)
+    y = backend.xp.zeros_like(model.rows.low)
+    return verified(model, Report(x, y, sys.float_info.max, {}, pending=True), tol)
 
 
 def verified(model: Form, report: Report, tol: float) -> Iterate:

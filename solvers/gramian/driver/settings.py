@@ -7,6 +7,8 @@ from gramian_backend import Array
 
 # A method has stalled when this share of its default iterations has passed without progress.
 PATIENCE = 0.15
+# With fewer rows plus columns a step is over in a moment, so a time limit lets it finish.
+LONG_STEPS_FROM = 1000
 # The residual is relative to |A||x|, so a huge x can hide a contradiction. Before a point that
 # misses a row by this many times tol is called optimal, the model is searched for one.
 SUSPICIOUS = 100

@@ -49,7 +49,7 @@ class QuasiDefinite:
 
     @cached_property
     def ldl(self) -> SparseLDL:
-        return SparseLDL(self._upper)
+        return SparseLDL(self._upper, self._fill)
 
     @cached_property
     def _fill(self) -> Fill | None:

@@ -19,7 +19,7 @@ from gramian.model.box import EPSILON, Box
 from gramian.model.form import Form
 from gramian.objectives import Linear, Quadratic
 from gramian.problem import Problem
-from gramian_backend import Array, Backend
+from gramian_backend import Array, Backend, clock
 
 # Each round follows a chain of implications one link further, and later ones find little.
 MOST_ROUNDS = 40
@@ -152,6 +152,8 @@ class _Reduction:
     def run(self, backend: Backend) -> Presolved | None:
         first = last = self._state()
         for _ in range(MOST_ROUNDS):
+            if not clock.allows(0.0):
+                break
             self._shrink()
             self._use_activities()
             if self.conflict is not None:
