@@ -18,6 +18,11 @@ MOST_NAMED = 8
 # A bound is part of a conflict if its column fails to cancel by more than this share of its terms.
 INVOLVED = 1e-6
 
+FALSE_TANGENT = (
+    "The objective crosses the tangent that its gradient gives, so that gradient is not its own, "
+    "or is spoilt by a kink or by noise."
+)
+
 
 def unfinished(
     problem: Problem, method: str, nit: int, best: Iterate, stop: Stop, limits: Limits
@@ -79,10 +84,9 @@ def _remedy(objective: Objective, method: str) -> str | None:
 
 def not_convex(problem: Problem, symptom: str) -> str:
     shape = "concave" if problem.maximize else "convex"
-    given = getattr(problem.objective, "grad", None) or getattr(problem.objective, "hess", None)
-    doubt = ", or the derivatives given are not its own" if given else ""
+    doubt = ""
     if isinstance(problem.objective, Separable):
-        doubt += ", or a term depends on other variables and needs gm.Smooth"
+        doubt = ", or a term depends on other variables and needs gm.Smooth"
     return (
         f"The objective {symptom} inside the bounds, so it is not {shape} there{doubt}. No point "
         f"can be proved optimal; check its signs, or set bounds within which it is {shape}."

@@ -1,14 +1,15 @@
 """The verdict on the host, with its certificate and its message."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 
 from gramian import messages
 from gramian.diagnose import (
     Diagnosis,
     at_hand,
     diagnose,
-    fails_convexity_probe,
     hides_descent,
+    probe_convexity,
     solve_convexified,
     undefined_near,
 )
@@ -42,9 +43,10 @@ class _Checks:
     limits: Limits
     found: Diagnosis = field(default_factory=Diagnosis)
 
-    def disproves_convexity(self, needed: bool) -> bool:
-        on_trust = not self.model.f.known_convex
-        return needed and on_trust and fails_convexity_probe(self.model, self.best.point.x)
+    def convexity(self, needed: bool) -> tuple[bool, bool]:
+        if not needed or self.model.f.known_convex:
+            return False, False
+        return probe_convexity(self.model, self.best.point.x)
 
     def certificates(self, needed: bool, rays: bool) -> tuple[bool, bool]:
         if needed:
@@ -90,7 +92,10 @@ def conclude(problem: Problem, model: Form, run: Run, limits: Limits, method: st
             message = f"{optimal}, after moving P's diagonal by {shift:.1e} to undo its rounding."
             return Outcome(Status.OPTIMAL, message, again.best, None, found.nit)
         verdict = Verdict(again.stop) if again.stop in CUT_SHORT else verdict
+    if verdict.crosses:
+        best = replace(best, metrics=best.metrics._replace(bound=-math.inf, gap=math.inf))
     message = messages.unfinished(problem, method, run.nit, best, verdict.stop, limits)
+    message = f"{messages.FALSE_TANGENT} {message}" if verdict.crosses else message
     return Outcome(verdict.status, message, best, None, found.nit)
 
 

@@ -61,13 +61,15 @@ def solve_convexified(problem: Problem, model: Form, limits: Limits) -> tuple[fl
     return shift, drive(PrimalDual(), replace(model, f=f.shifted(shift)), limits)
 
 
-def fails_convexity_probe(model: Form, x: Array) -> bool:
-    """Whether points around x, always the same ones, show the user's function not to be convex."""
+def probe_convexity(model: Form, x: Array) -> verify.Undercut:
+    """What points around x, always the same ones, show of the user's function."""
+    backend = model.backend
     if isinstance(model.f, SeparableValues):
-        return bool(model.backend.to_host(model.backend.compile(_terms_curve_down)(model, x)))
-    directions = model.backend.asarray(probe_directions(x.shape[0]))
-    undercut = model.backend.compile(verify.undercuts_tangent)(model, x, directions)
-    return bool(model.backend.to_host(undercut))
+        bulges = bool(backend.to_host(backend.compile(_terms_curve_down)(model, x)))
+        return verify.Undercut(bulges, bulges)
+    directions = backend.asarray(probe_directions(x.shape[0]))
+    found = backend.compile(verify.undercuts_tangent)(model, x, directions)
+    return verify.Undercut(*map(bool, backend.to_host(backend.xp.stack(list(found)))))
 
 
 def probe_directions(n: int) -> Array:

@@ -24,7 +24,8 @@ class Ending(NamedTuple):
 class Checks(Protocol):
     """The costly tests behind a verdict. Each is told whether it is needed, and is False if not."""
 
-    def disproves_convexity(self, needed: Array) -> Array: ...
+    def convexity(self, needed: Array) -> tuple[Array, Array]:
+        """Whether f crosses its tangent; and whether it is proved not to be convex."""
 
     def certificates(self, needed: Array, rays: Array) -> tuple[Array, Array]:
         """Whether the model is proved infeasible; and, if `rays`, whether unbounded."""
@@ -37,6 +38,8 @@ class Verdict(NamedTuple):
     not_convex: Array = False
     infeasible: Array = False
     unbounded: Array = False
+    crosses: Array = False
+    """Whether f falls below the tangent on which the bound rests."""
 
     def claims(self) -> dict[Status, Array]:
         """The first that holds is the status. If none does, that is `inaccurate`."""
@@ -65,7 +68,8 @@ def judge(xp: Any, ending: Ending, checks: Checks) -> Verdict:
     stalled = (stop == Stop.STALLED) | (stop == Stop.UNDEFINED_AT_START)
     gave_up = unproved & (stalled | ((stop == Stop.ITERATION_LIMIT) & ending.limit_is_stall))
 
-    not_convex = curves_down | checks.disproves_convexity(proved | gave_up)
+    crosses, bulges = checks.convexity(proved | gave_up)
+    not_convex, proved, gave_up = curves_down | bulges, proved & (crosses == 0), gave_up | crosses
     in_doubt = gave_up | (proved & (ending.violation > SUSPICIOUS))
     infeasible, unbounded = checks.certificates(in_doubt & xp.logical_not(not_convex), unproved)
-    return Verdict(stop, proved, gave_up, not_convex, infeasible, unbounded)
+    return Verdict(stop, proved, gave_up, not_convex, infeasible, unbounded, crosses)

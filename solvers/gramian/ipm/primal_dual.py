@@ -85,7 +85,9 @@ class PrimalDual:
 
         # Scale the cones, and factor.
         newton = _linearised(work, state)
-        curves_down = work.curves_down(newton.H, newton.in_doubt, _curvature_noise(newton))
+        curves_down = work.curves_down(
+            point.v[:n], newton.H, newton.in_doubt, _curvature_noise(newton)
+        )
 
         # Predict, and so choose the next μ.
         predictor = newton.centring(0.0)

@@ -10,7 +10,7 @@ from gramian.driver import Start
 from gramian.ipm import settings
 from gramian.ipm.cones import Cones
 from gramian.kkt import KKTSystem, Precision, analyse
-from gramian.model import convexity
+from gramian.model import chords, convexity
 from gramian.model.bounds import Bounds
 from gramian.model.box import Box
 from gramian.model.form import Form
@@ -110,8 +110,11 @@ class Work:
         n, end = self.n - self.lowering.count, self.settled(x + dv[: self.n])
         return self.backend.xp.concat([dv[:n], (end - x)[n:], dv[self.n :]])
 
-    def curves_down(self, H: Hessian, in_doubt: Array | bool, noise: Array) -> Array:
-        """Whether the objective does, with `noise` on its Hessian's diagonal, while u follows x."""
+    def curves_down(self, x: Array, H: Hessian, in_doubt: Array | bool, noise: Array) -> Array:
+        """Whether the objective's values prove that it does, where its Hessian at x says so.
+
+        `noise` is added to the Hessian's diagonal, and u follows x.
+        """
         backend, xp, lowering = self.backend, self.backend.xp, self.lowering
         no = xp.zeros((), dtype=xp.bool, device=backend.device)
         columns, own = self.scaling.columns, lowering.undo_primal(self.scaling.columns)
@@ -121,9 +124,14 @@ class Work:
             return own * lowering.undo_gradient(xp.where(columns == 0, 0.0, image / columns))
 
         def test() -> Array:
-            if not lowering.count:
-                return convexity.curves_down(backend, H, noise)
-            return convexity.finds_negative_curvature(backend, product, lowering.undo_primal(noise))
+            if lowering.count:
+                d = convexity.search_downward(backend, product, lowering.undo_primal(noise))
+            else:
+                d = convexity.downward_direction(backend, H, noise)
+            d, box = padded(backend, d, lowering.count), self.smooth.domain(self.model.box)
+            return backend.cond(
+                xp.any(d != 0), lambda: chords.bulges_along(self.smooth, box, x, d), lambda: no
+            )
 
         if isinstance(in_doubt, bool):
             return test() if in_doubt else no

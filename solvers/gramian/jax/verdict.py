@@ -65,8 +65,9 @@ class _Checks(NamedTuple):
     tol: Array
     max_iter: Array
 
-    def disproves_convexity(self, needed: Array) -> Array:
-        return needed & self.valid & _fails_convexity_test(self.model, self.best)
+    def convexity(self, needed: Array) -> tuple[Array, Array]:
+        crosses, bulges = _test_convexity(self.model, self.best)
+        return needed & self.valid & crosses, needed & self.valid & bulges
 
     def certificates(self, needed: Array, rays: Array) -> tuple[Array, Array]:
         x, needed = self.best.point.x, needed & self.valid
@@ -76,12 +77,12 @@ class _Checks(NamedTuple):
         return found.conflict, rays & found.feasible_point & found.ray
 
 
-def _fails_convexity_test(model: Form, best: Verified) -> Array:
+def _test_convexity(model: Form, best: Verified) -> tuple[Array, Array]:
     f, x = model.f, best.point.x
     if isinstance(f, QuadraticTerm):
-        return _is_indefinite(model, f, best)
+        return jnp.array(False), _is_indefinite(model, f, best)
     if f.known_convex:
-        return jnp.array(False)
+        return jnp.array(False), jnp.array(False)
     return verify.undercuts_tangent(model, x, jnp.asarray(probe_directions(x.shape[0])))
 
 

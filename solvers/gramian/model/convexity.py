@@ -33,6 +33,8 @@ POWER_ITERATIONS = 12
 FORMED = 64
 # for this many steps, which cost about as much as an iteration's refinement.
 SEARCH_STEPS = 20
+# Once a factor has failed, the direction is there to be found, and is worth this many.
+THOROUGH_STEPS = 1000
 
 
 def least_shift(P: Any, sign: float) -> float:
@@ -114,22 +116,29 @@ def spectral_radius(
     return xp.where(xp.isfinite(radius), radius, 0.0)
 
 
-def curves_down(backend: Backend, H: Hessian, noise: Array) -> Array:
-    """Whether a computed Hessian has negative curvature beyond rounding and `noise`."""
+def downward_direction(backend: Backend, H: Hessian, noise: Array) -> Array:
+    """One in which a computed Hessian curves down beyond rounding and `noise`; or else zero."""
     xp = backend.xp
     if isinstance(H, Diagonal):
-        return xp.any(H.entries < -noise)
+        lowest = xp.min(H.entries + noise)
+        return xp.astype((H.entries + noise == lowest) & (lowest < 0), xp.float64)
     # Row sums, not the largest eigenvalue: one steep variable must not hide the others.
     if backend.keeps_sparse and isinstance(H, BlockDiagonal | SparseMatrix):
         matrix = SparseMatrix(as_sparse(H))
-        shift = ROUNDING * matrix.absolute().matvec(xp.ones_like(noise)) + noise
-        return xp.asarray(np.isfinite(shift).all() and not _is_definite(backend, matrix, 1, shift))
-    if isinstance(H, Structured) and not isinstance(H, WeightedGram) and noise.shape[0] > FORMED:
-        return finds_negative_curvature(backend, H.matvec, noise)
-    whole = as_dense(backend, H)
-    sizes = xp.sum(abs(whole), axis=1)
-    failed = ~backend.cholesky(whole, ROUNDING * sizes + noise).ok
-    return failed & xp.all(xp.isfinite(sizes))
+        sizes = matrix.absolute().matvec(xp.ones_like(noise))
+        shift = ROUNDING * sizes + noise
+        failed = np.isfinite(shift).all() and not _is_definite(backend, matrix, 1, shift)
+    elif isinstance(H, Structured) and not isinstance(H, WeightedGram) and noise.shape[0] > FORMED:
+        return search_downward(backend, H.matvec, noise)
+    else:
+        whole = as_dense(backend, H)
+        sizes = xp.sum(abs(whole), axis=1)
+        failed = ~backend.cholesky(whole, ROUNDING * sizes + noise).ok & xp.all(xp.isfinite(sizes))
+    return backend.cond(
+        failed,
+        lambda: search_downward(backend, H.matvec, noise, sizes, THOROUGH_STEPS),
+        lambda: xp.zeros_like(noise),
+    )
 
 
 class _Search(NamedTuple):
@@ -137,33 +146,40 @@ class _Search(NamedTuple):
     residual: Array
     direction: Array
     curvature: Array
+    """That along the direction that was last tried."""
+    tried: Array
 
 
-def finds_negative_curvature(
-    backend: Backend, product: Callable[[Array], Array], noise: Array
+def search_downward(
+    backend: Backend,
+    product: Callable[[Array], Array],
+    noise: Array,
+    sizes: Array | None = None,
+    steps: int = SEARCH_STEPS,
 ) -> Array:
     """The same for a matrix that is known by its products, by Steihaug's test.
 
     Conjugate gradients meet such a direction as soon as their Krylov space holds one. They can miss
-    it, but what they find is a proof.
+    it, but what they find is one. The `sizes` of the rows are estimated, if not given.
     """
     xp, draws = backend.xp, np.random.default_rng(0).standard_normal((3, noise.shape[0]))
     first, *probes = map(backend.asarray, draws)
-    sizes = sum(abs(product(each)) for each in probes)
+    sizes = sum(abs(product(each)) for each in probes) if sizes is None else sizes
     shift, scale = ROUNDING * sizes + noise, 1 / xp.sqrt(sizes + noise)
 
     def unfinished(now: _Search) -> Array:
         unsolved = xp.sum(now.residual**2) > EPSILON * noise.shape[0]
-        return unsolved & (now.curvature > 0) & (now.count < SEARCH_STEPS)
+        return unsolved & (now.curvature > 0) & (now.count < steps)
 
     def advance(now: _Search) -> _Search:
         d, energy = now.direction, xp.sum(now.residual**2)
         image = scale * (product(scale * d) + shift * scale * d)
         curvature = xp.sum(d * image)
         residual = now.residual - energy / curvature * image
-        return _Search(
-            now.count + 1, residual, residual + xp.sum(residual**2) / energy * d, curvature
-        )
+        following = residual + xp.sum(residual**2) / energy * d
+        return _Search(now.count + 1, residual, following, curvature, d)
 
-    start = _Search(0, first, first, xp.ones_like(first[0]))
-    return backend.while_loop(unfinished, advance, start).curvature < 0
+    last = backend.while_loop(
+        unfinished, advance, _Search(0, first, first, xp.ones_like(first[0]), first)
+    )
+    return xp.where(last.curvature < 0, scale * last.tried, 0.0)

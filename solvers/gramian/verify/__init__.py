@@ -17,7 +17,7 @@ from gramian.verify.optimality import Metrics, Point, measure
 from gramian.verify.products import Products
 from gramian.verify.scales import Scales
 from gramian.verify.settings import CANCELLATION, SUM_ROUNDING, UNDERCUT
-from gramian.verify.tangent import undercuts_tangent
+from gramian.verify.tangent import Undercut, undercuts_tangent
 
 __all__ = [
     "CANCELLATION",
@@ -28,6 +28,7 @@ __all__ = [
     "Point",
     "Products",
     "Scales",
+    "Undercut",
     "farkas_certificate",
     "largest",
     "measure",
