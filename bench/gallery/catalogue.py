@@ -54,7 +54,7 @@ def select(names: Iterable[str] = ()) -> list[str]:
 
 
 def build(case: str, seed: int = 0, variant: str | None = None) -> Model | None:
-    """The model, or its variant. None if its objective or CVXPY cannot state that variant."""
+    """The model, or its variant. None if it has no such variant, as with any through CVXPY."""
     rng = np.random.default_rng([seed, zlib.crc32(case.encode())])
     model = FAMILIES[family_of(case)].write(rng, **CASES[case])
     return model if variant is None else VARIANTS[variant](model, rng)

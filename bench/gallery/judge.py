@@ -52,7 +52,7 @@ def attempt(model: Model, **settings: Any) -> Trial:
             return judge(model, *_through_cvxpy(statement, settings))
         result = gm.solve(statement.problem(), **settings)
     except (gm.InputError, cp.SolverError) as error:
-        return Trial(Verdict.UNSOLVED, "refused", 0, str(error))
+        return Trial(Verdict.UNSOLVED, "an error", 0, str(error))
     return judge(model, str(result.status), result.fun, to_numpy(result.x), result.nit)
 
 

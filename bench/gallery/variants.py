@@ -46,7 +46,7 @@ def in_other_column_units(model: Model, rng: Generator) -> Model | None:
 
 def in_other_row_units(model: Model, rng: Generator) -> Model | None:
     statement = model.statement
-    if not isinstance(statement, Statement) or not statement.A.shape[0]:
+    if not isinstance(statement, Statement) or not statement.A.shape[0] or model.answer.borderline:
         return None
     factors = _factors(rng, ROW_DECADES, statement.A.shape[0])
     return replace(model, statement=statement.with_rows_times(factors))

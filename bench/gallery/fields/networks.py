@@ -45,7 +45,7 @@ def transport(rng: Generator, shape: tuple[int, int], totals: str) -> Model:
     if totals == "unequal":
         return Model(state(cost, equal(A, np.r_[supply, 1.001 * demand])), INFEASIBLE)
     exact = np.r_[supply / supply.sum(dtype=float), demand / demand.sum(dtype=float)]
-    answer = by_peer(state(cost, equal(A, exact))).answer
+    answer = by_peer(state(cost, equal(A, exact)), borderline=totals != "equal").answer
     return Model(state(cost, equal(A, np.r_[supply, demand])), answer)
 
 
