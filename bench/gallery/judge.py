@@ -45,7 +45,7 @@ class Trial(NamedTuple):
 
 
 def attempt(model: Model, **settings: Any) -> Trial:
-    """Solve with these arguments of `gramian.solve`. A refusal leaves the model unsolved."""
+    """Solve with these arguments of `gramian.solve`. A refusal is unsolved, and a crash wrong."""
     statement = model.statement
     try:
         if isinstance(statement, InCvxpy):
@@ -53,6 +53,8 @@ def attempt(model: Model, **settings: Any) -> Trial:
         result = gm.solve(statement.problem(), **settings)
     except (gm.InputError, cp.SolverError) as error:
         return Trial(Verdict.UNSOLVED, "an error", 0, str(error))
+    except Exception as error:  # It must fail the gallery, but not hide the other models' results.
+        return Trial(Verdict.WRONG, "a crash", 0, repr(error))
     return judge(model, str(result.status), result.fun, to_numpy(result.x), result.nit)
 
 

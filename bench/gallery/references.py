@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 import gramian as gm
 from bench.gallery.model import INFEASIBLE, UNBOUNDED, Answer, Model
-from bench.gallery.statement import Statement, filled, largest_in_rows
+from bench.gallery.statement import InCvxpy, Statement, filled, largest_in_rows
 
 # Four digits finer than the judge asks of Gramian.
 PEER_TOL = 1e-10
@@ -36,12 +36,16 @@ def by_peer(statement: Statement, unit: ArrayLike = 1, **facts: object) -> Model
     return Model(statement, replace(Answer(value, statement.origin + unit * u), **facts))
 
 
-def by_clarabel(problem: cp.Problem) -> float:
-    """The value of a CVXPY problem whose data are of order one."""
+def by_clarabel(statement: InCvxpy) -> tuple[float, np.ndarray]:
+    """The value and x of a model whose data are of order one. Its variables are left unset."""
+    problem = statement.problem
     problem.solve(solver=cp.CLARABEL, **CLARABEL_SETTINGS)
     if problem.status != cp.OPTIMAL:
         raise RuntimeError(f"Clarabel gives no reference: {problem.status}")
-    return float(problem.value)
+    found = float(problem.value), statement.x.value
+    for variable in problem.variables():
+        variable.value = None
+    return found
 
 
 def least_squares(A: np.ndarray, b: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,11 +1,13 @@
 """The gallery's judge and its command catch what they are there to catch."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
-from bench.gallery import CASES, Trial, Verdict, build, command, judge
+import gramian as gm
+from bench.gallery import CASES, Trial, Verdict, attempt, build, command, judge
 from bench.gallery.model import Answer
 
 
@@ -48,6 +50,16 @@ def test_a_unique_x_must_be_found_and_bounds_must_hold():
 )
 def test_a_status_is_judged(case, status, verdict):
     assert judge(build(case), status, np.nan, np.zeros(0)).verdict is verdict
+
+
+@pytest.mark.parametrize(
+    ("error", "verdict"), [(gm.InputError, Verdict.UNSOLVED), (KeyError, Verdict.WRONG)]
+)
+def test_a_refusal_is_unsolved_and_a_crash_is_wrong(error, verdict, monkeypatch):
+    monkeypatch.setattr(gm, "solve", Mock(side_effect=error("the cause")))
+    trial = attempt(build("diet/1"))
+    assert trial.verdict is verdict
+    assert "the cause" in trial.fault
 
 
 def test_the_gallery_passes_with_no_wrong_claim_and_99_in_100_solved():

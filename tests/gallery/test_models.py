@@ -1,5 +1,7 @@
 """Gramian solves the gallery's textbook models, on every backend and inside JAX."""
 
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import gramian.jax
 from bench.gallery import Verdict, attempt, build, judge, select
 from bench.gallery.command import misses, passes, trials
+from gramian_backend.jax_backend import HASTY
 
 # Small ones, of the kinds that the public collections lack.
 KINDS = {
@@ -47,8 +50,9 @@ def test_a_few_models_are_solved_on_every_backend(case, backend):
 @pytest.mark.parametrize("case", ["regulator/0", "timestamp_trend/3", "critical_path/2"])
 def test_a_few_models_are_solved_inside_jax(case):
     model = build(case)
+    solve = partial(gramian.jax.solve, model.statement.objective, **model.statement.arguments)
     with jax.enable_x64(True):
-        solution = gramian.jax.solve(model.statement.objective, **model.statement.arguments)
+        solution = jax.jit(solve, compiler_options=HASTY)()
     status = gramian.jax.Status(int(solution.status)).name.lower()
     trial = judge(model, status, float(solution.fun), np.asarray(solution.x))
     assert trial.verdict is Verdict.SOLVED, trial

@@ -138,5 +138,5 @@ def peak_tracking(rng: Generator, plant: str, steps: int) -> Model:
     error = x[0, 1:] - np.sin(rng.uniform(0.1, 0.3) * np.arange(steps))
     cost = cp.norm_inf(error) + 0.01 * cp.sum(cp.abs(cp.diff(u, axis=1)))
     limits = [x[:, 0] == 0, x[:, 1:] == A @ x[:, :-1] + B @ u, u >= -2, u <= 2]
-    problem = cp.Problem(cp.Minimize(cost), limits)
-    return Model(InCvxpy(problem, u), Answer(by_clarabel(problem)))
+    statement = InCvxpy(cp.Problem(cp.Minimize(cost), limits), u)
+    return Model(statement, Answer(*by_clarabel(statement)))

@@ -86,9 +86,8 @@ def total_variation(rng: Generator, side: int, white: float) -> Model:
         cost = cp.sum_squares(u - white * picture) + 0.1 * white * edges
         return InCvxpy(cp.Problem(cp.Minimize(cost)), u)
 
-    tame = written(1)
-    value = white**2 * by_clarabel(tame.problem)
-    return Model(written(white), Answer(value, white * tame.x.value, unique=True))
+    value, u = by_clarabel(written(1))
+    return Model(written(white), Answer(white**2 * value, white * u, unique=True))
 
 
 @family(side=[12, 40], known=[0.05, 0.6])

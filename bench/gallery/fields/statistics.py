@@ -95,8 +95,8 @@ def hinge_loss(rng: Generator, m: int, penalty: str, weight: float) -> Model:
     labels = np.sign(X @ rng.normal(size=6) + 0.5 * rng.normal(size=m))
     size = cp.sum_squares(w) if penalty == "squares" else cp.norm1(w)
     loss = cp.sum(cp.pos(1 - cp.multiply(labels, X @ w + b)))
-    problem = cp.Problem(cp.Minimize(loss + weight * size))
-    return Model(InCvxpy(problem, w), Answer(by_clarabel(problem)))
+    statement = InCvxpy(cp.Problem(cp.Minimize(loss + weight * size)), w)
+    return Model(statement, Answer(*by_clarabel(statement)))
 
 
 @family(m=[40, 200], C=[1, 1000])
@@ -126,7 +126,7 @@ def robust_regression(rng: Generator, features: str, loss: str) -> Model:
         }
         return InCvxpy(cp.Problem(cp.Minimize(losses[loss])), w)
 
-    return Model(written(Z @ T, dollars), Answer(dollars * by_clarabel(written(Z, 1).problem)))
+    return Model(written(Z @ T, dollars), Answer(dollars * by_clarabel(written(Z, 1))[0]))
 
 
 @family(shape=[(60, 15), (40, 120)], unit=[1e-4, 1e3])
@@ -140,9 +140,8 @@ def lasso(rng: Generator, shape: tuple[int, int], unit: float) -> Model:
         cost = cp.sum_squares(X @ w - y) / 2 + weight * cp.norm1(w)
         return InCvxpy(cp.Problem(cp.Minimize(cost)), w)
 
-    tame = written(y)
-    value = unit**2 * by_clarabel(tame.problem)
-    return Model(written(unit * y), Answer(value, unit * tame.x.value, unique=True))
+    value, w = by_clarabel(written(y))
+    return Model(written(unit * y), Answer(unit**2 * value, unit * w, unique=True))
 
 
 @family(levels=["die", "incomes"], mean=[0.7, 0.995, 1.01])
