@@ -1,5 +1,6 @@
 """Estimation: trends, filters and fits, on the clocks and scales that the data came with."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import cvxpy as cp
@@ -68,7 +69,9 @@ def calendar_polynomial(rng: Generator, degree: int, form: str) -> Model:
     curve = np.polynomial.Polynomial.fit(years, y, degree)
     x, residuals = curve.convert().coef[::-1], y - curve(years)
     x = np.r_[x, residuals] if form == "residuals" else x
-    answer = Answer(residuals @ residuals, x, beyond_float64=degree > 3)
+    answer = Answer(residuals @ residuals, x)
+    if degree > 3:  # Even at the optimum, f is then computed to only five digits.
+        answer = replace(answer, scale=100 * answer.value, beyond_float64=True)
     return Model(fit(np.vander(years, degree + 1), y, form), answer)
 
 
