@@ -1,4 +1,4 @@
-"""Running a method with presolve, a warm start and scaling, and without them if it gives up.
+"""Running a method with presolve and a warm start, and without them if it gives up.
 
 It runs methods and diagnoses, which run on the driver, and so it stands above `driver/`.
 """
@@ -19,10 +19,8 @@ from gramian.driver import (
     verified,
     watching_the_clock,
 )
-from gramian.driver.settings import NEGLIGIBLE_LINE
 from gramian.driver.transformed import Transformed
 from gramian.errors import InputError
-from gramian.ipm.work import Work
 from gramian.methods import PrimalDual
 from gramian.model.form import Form
 from gramian.objectives.user_function import brief
@@ -30,7 +28,6 @@ from gramian.outcome import Outcome, conclude
 from gramian.problem import Problem
 from gramian.result import Status
 from gramian.transforms.presolve import Presolved, presolve
-from gramian_backend import tree
 
 
 @dataclass
@@ -56,13 +53,7 @@ class Attempts:
         warm = start is not None and (start.y is not None or model.f.known_convex)
         start = None if warm else start
         if (presolved is not None or warm) and self._gave_up(outcome):
-            outcome = self._again(self.method, model, start, outcome)
-        if (
-            isinstance(self.method, PrimalDual)
-            and self._gave_up(outcome)
-            and _has_negligible_line(model)
-        ):
-            outcome = self._again(_Unscaled(self.method.correctors), model, start, outcome)
+            outcome = self._again(model, start, outcome)
         return outcome
 
     def _presolved(self, model: Form, presolved: Presolved, start: Start | None) -> None:
@@ -83,11 +74,11 @@ class Attempts:
             return self.limits.max_iter is None
         return outcome.status is Status.INACCURATE and self.run.stop is not Stop.FINISHED
 
-    def _again(self, method: Method, model: Form, start: Start | None, first: Outcome) -> Outcome:
+    def _again(self, model: Form, start: Start | None, first: Outcome) -> Outcome:
         """Once more, so that what is meant to help cannot lose a problem."""
         most, spent = self.limits.max_iter, self.run.nit
         rest = replace(self.limits, max_iter=None if most is None else most - spent)
-        again = drive(method, model, rest, start, lambda k, now: self.observe(spent + k, now))
+        again = drive(self.method, model, rest, start, lambda k, now: self.observe(spent + k, now))
         if again.stop is Stop.UNDEFINED_AT_START:
             return first
         self.run = again.after(self.run, self.limits.tol)
@@ -111,20 +102,3 @@ def _fallback_point(model: Form, start: Iterate, tol: float) -> Iterate:
         )
     x, y = model.box.innermost(), model.backend.xp.zeros_like(model.rows.low)
     return verified(model, Report(x, y, 0.0, {}), tol)
-
-
-@tree
-class _Unscaled(PrimalDual):
-    def prepare(self, model: Form, start: Start | None) -> Work:
-        return Work.of(model, start, literal=True)
-
-
-def _has_negligible_line(model: Form) -> bool:
-    """Whether a whole row or column is negligible beside another."""
-    backend, magnitudes = model.backend, model.A.absolute()
-    by_row = magnitudes.matvec(backend.xp.ones_like(model.box.low))
-    by_column = magnitudes.rmatvec(backend.xp.ones_like(model.rows.low))
-    return any(
-        ((sums > 0) & (sums < NEGLIGIBLE_LINE * sums.max(initial=0.0))).any()
-        for sums in map(backend.to_host, (by_row, by_column))
-    )

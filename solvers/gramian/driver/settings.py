@@ -1,4 +1,4 @@
-"""Every number by which the driver stops a run, doubts its answer or tries again."""
+"""Every number by which the driver stops a run or doubts its answer."""
 
 import math
 from typing import NamedTuple
@@ -12,9 +12,6 @@ LONG_STEPS_FROM = 1000
 # The residual is relative to |A||x|, so a huge x can hide a contradiction. Before a point that
 # misses a row by this many times tol is called optimal, the model is searched for one.
 SUSPICIOUS = 100
-# Scaling takes a row or column below this share of the largest to be in small units. If it is
-# noise instead, such as the tail of a kernel, blowing it up swamps the rest of the model.
-NEGLIGIBLE_LINE = 1e-10
 
 
 class Criteria(NamedTuple):

@@ -51,10 +51,13 @@ class PrimalDual:
         The most centrality correctors in an iteration. Zero leaves just Mehrotra's corrector.
     presolve
         Settle first what the rows and costs of an LP or QP settle by themselves.
+    scaling
+        Choose units for the rows, the columns and the objective. False keeps the model's own.
     """
 
     correctors: int = static(default=5)
     presolve: bool = static(default=True)
+    scaling: bool = static(default=True)
 
     name: ClassVar[str] = "primal-dual"
     objectives: ClassVar[tuple[type[Objective], ...]] = (Objective,)
@@ -63,9 +66,10 @@ class PrimalDual:
     def __post_init__(self) -> None:
         inputs.as_count("options: correctors", self.correctors, least=0)
         inputs.as_flag("options: presolve", self.presolve)
+        inputs.as_flag("options: scaling", self.scaling)
 
     def prepare(self, model: Form, start: Start | None) -> Work:
-        return Work.of(model, start)
+        return Work.of(model, start, literal=not self.scaling)
 
     def init(self, model: Form, work: Work, start: Start | None) -> State:
         return self.at_point(work, starting_point.choose(model, work, start))

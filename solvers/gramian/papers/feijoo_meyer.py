@@ -37,7 +37,8 @@ KEEP_UP = 0.25
 SHORT_STEP = 0.25
 # A variable that rests keeps this share of the others' grid size, so that it can set out again.
 RESTING = 1e-4
-# An LP is solved to this share of the error in its finest segments; the paper's, all but exactly.
+# An LP is solved to this share of the error in its finest segments. The paper's, and the starting
+# LP, are solved all but exactly.
 LP_SHARE, LP_SHARE_LITERAL = 1e-2, 1e-10
 # The momentum is this share of Fletcher and Reeves's ratio, which comes an iteration late,
 MOMENTUM = 0.8
@@ -103,7 +104,7 @@ class FeijooMeyer(OuterMethod[State]):
         if given:
             return state
         # Section 4's starting LP. Its grid is so coarse that the point at hand may be better.
-        _, found = self._solved(model, state, _offsets(FEWEST, equal=True))
+        _, found = self._solved(model, state, _offsets(FEWEST, equal=True), exact=True)
         if found is not None and bool(backend.compile(_is_lower)(model, found.x, x)):
             x = found.x
         return state._replace(last=Step(x, none, none), spacing=self.shrink * state.spacing)
@@ -114,7 +115,7 @@ class FeijooMeyer(OuterMethod[State]):
         while True:
             memory.require(model.backend, memory.segments(2 * segments, model.A.shape[1]))
             offsets = _offsets(segments, equal=self.literal)
-            curvature, found = self._solved(model, state, offsets)
+            curvature, found = self._solved(model, state, offsets, exact=self.literal)
             if found is None:
                 return state._replace(spacing=RETREAT * state.spacing, push=0 * state.push)
             if not int(found.pressing) or segments >= (MOST_LITERAL if self.literal else MOST):
@@ -137,7 +138,7 @@ class FeijooMeyer(OuterMethod[State]):
         return Report(state.last.x, state.y, grid, extra)
 
     def _solved(
-        self, model: Form, state: State, offsets: list[float]
+        self, model: Form, state: State, offsets: list[float], *, exact: bool
     ) -> tuple[Array, Solution | None]:
         """The curvature along the axes, and the solution of the paper's problem AP."""
         backend, x = model.backend, state.last.x
@@ -145,7 +146,7 @@ class FeijooMeyer(OuterMethod[State]):
         grid, curvature, error = backend.compile(Axes.through)(
             model, x, knots, state.curvature, state.push
         )
-        share = LP_SHARE_LITERAL if self.literal else LP_SHARE
+        share = LP_SHARE_LITERAL if exact else LP_SHARE
         return curvature, state.subproblem.solve(grid, share * error)
 
 

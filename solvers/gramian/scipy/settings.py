@@ -79,8 +79,9 @@ def as_settings(
     if isinstance(max_iter, float | np.floating) and max_iter >= 0:
         max_iter = int(max_iter) if math.isfinite(max_iter) else None
     passed_on = {key: options[key] for key in own if key in options}
-    if passed_on.get("presolve") in (0, 1):  # SciPy takes those for False and True.
-        passed_on["presolve"] = bool(passed_on["presolve"])
+    for flag in ("presolve", "scaling"):
+        if passed_on.get(flag) in (0, 1):  # SciPy takes those for False and True.
+            passed_on[flag] = bool(passed_on[flag])
     return Settings(
         method=name,
         backend=backend,

@@ -1,9 +1,13 @@
 """Scales for the rows and columns of a matrix that even out its entries.
 
-Least squares on the logarithms, after Curtis and Reid, forgets the units in which a model was
-written. It takes a speck as seriously as any entry, so passes over the mean magnitudes follow.
+A few passes over the mean magnitudes stay near the model's own units, and ignore negligible
+entries. They cannot undo wild units in a sparse matrix. Least squares on the logarithms can, after
+Curtis and Reid, but from A alone it cannot tell units from decay: along x[t+1] = x[t]/2, it halves
+the scale at every step. So here it fits the costs and bounds too, under a loss that gives up on
+outliers, and its result is taken only if it fits clearly better than that of the passes.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gramian.kkt import SelfFactoring
@@ -11,42 +15,83 @@ from gramian_backend import Array, Backend, Matrix
 
 # More passes even out the entries further, but no longer save iterations.
 PASSES = 3
+# No scale is larger, so that a product of three does not overflow.
+LARGEST_SCALE = 1e100
+# If the passes leave all rows within this factor of each other, and all columns, units are plain.
+PLAIN_SPREAD = 1e2
 # In a larger dense matrix every row meets every column, and the passes forget units by themselves.
 LOGARITHMS_UP_TO = 1_000_000
-# Conjugate gradients stop when no row's mean logarithm is further than this from zero.
-LOG_ACCURACY = 0.05
+# The loss of a logarithm t is Cauchy's, log(1 + (t / OUTLIER)²), and it is fitted in these rounds.
+OUTLIER, ROUNDS = 2.0, 3
+# When two scalings are compared, it is the same how far beyond this a logarithm lies.
+NEGLIGIBLE_LOG = 7.0
+# Conjugate gradients stop when no line's mean logarithm is further than this from zero.
+LOG_ACCURACY = 0.02
 MOST_STEPS = 100
-# Their result is used unless the mean logarithm of the entries is this much higher without it.
-LEEWAY = 0.5
+# To move a scale away from that of the passes costs this share of the loss of an entry as far off.
+PRIOR = 0.25
 
 
-def equilibrate(backend: Backend, A: Matrix, rows: Array, columns: Array) -> tuple[Array, Array]:
+class Anchors(NamedTuple):
+    """The magnitudes beside A that show a model's units. Zero stands for none."""
+
+    extents: Array
+    """Of each row's bounds, and then of each variable's."""
+    slopes: Array
+    curvatures: Array
+
+
+class Scales(NamedTuple):
+    """Zero for a row or column that does not count."""
+
+    rows: Array
+    columns: Array
+
+
+def equilibrate(backend: Backend, A: Matrix, masks: Scales, anchors: Anchors) -> Scales:
     """From masks of the rows and columns that count, to scales that bring entries towards one."""
     xp, (m, n), counts = backend.xp, A.shape, A.counts()
-    plain = _by_means(backend, A, counts, rows, columns)
+    plain = _by_means(backend, A, counts, masks)
     if not m or isinstance(A, SelfFactoring) or (not A.is_sparse and m * n > LOGARITHMS_UP_TO):
         return plain
-    unitless = _by_means(backend, A, counts, *_by_logarithms(backend, A, rows, columns))
-    # With equal means, the more even entries have the larger product. Specks can spoil either.
-    lead = sum(
-        xp.sum(xp.where(mine > 0, count * (xp.log(theirs) - xp.log(mine)), 0.0))
-        for count, mine, theirs in zip(counts, plain, unitless, strict=True)
-    )
-    better = xp.isfinite(lead) & (lead > -LEEWAY * xp.sum(counts[0]))
-    return xp.where(better, unitless[0], plain[0]), xp.where(better, unitless[1], plain[1])
+
+    def better_of_two() -> Scales:
+        fit = _Fit(backend, A, masks, anchors)
+        unitless = _by_means(backend, A, counts, fit.solution())
+        moves = (
+            _centred(xp, xp.log(a / b), xp.astype(b > 0, xp.float64))
+            for a, b in zip(unitless, plain, strict=True)
+        )
+        price = PRIOR * sum(xp.sum(_loss(xp, each)) for each in moves)
+        better = fit.loss(unitless) + price < fit.loss(plain)
+        return Scales(*(xp.where(better, *pair) for pair in zip(unitless, plain, strict=True)))
+
+    uneven = [xp.any((each > 0) & (PLAIN_SPREAD * each < xp.max(each))) for each in plain]
+    return backend.cond(uneven[0] | uneven[1], better_of_two, lambda: plain)
 
 
-def _by_means(
-    backend: Backend, A: Matrix, counts: tuple[Array, Array], rows: Array, columns: Array
-) -> tuple[Array, Array]:
+def _by_means(backend: Backend, A: Matrix, counts: tuple[Array, Array], start: Scales) -> Scales:
     """Bring the mean magnitude of the nonzeros in each row and column towards one."""
-    xp, magnitudes = backend.xp, A.absolute()
+    xp, magnitudes, (rows, columns) = backend.xp, A.absolute(), start
+
+    def evened(scales: Array, sums: Array, count: Array) -> Array:
+        return xp.where(scales * sums > 0, xp.minimum(count / sums, LARGEST_SCALE), scales)
+
     for _ in range(PASSES):
-        row_sums = rows * magnitudes.matvec(columns)
-        rows = xp.where(row_sums > 0, rows * counts[0] / row_sums, rows)
-        column_sums = columns * magnitudes.rmatvec(rows)
-        columns = xp.where(column_sums > 0, columns * counts[1] / column_sums, columns)
-    return rows, columns
+        rows = evened(rows, magnitudes.matvec(columns), counts[0])
+        columns = evened(columns, magnitudes.rmatvec(rows), counts[1])
+    return Scales(rows, columns)
+
+
+def _loss(xp: Any, logs: Array) -> Array:
+    return xp.log1p((xp.minimum(abs(logs), NEGLIGIBLE_LOG) / OUTLIER) ** 2)
+
+
+def _centred(xp: Any, values: Array, weights: Array) -> Array:
+    """Less their weighted mean; zero where there is no weight."""
+    values, total = xp.where(weights > 0, values, 0.0), xp.sum(weights)
+    mean = xp.sum(weights * values) / xp.where(total > 0, total, 1.0)
+    return xp.where(weights > 0, values - mean, 0.0)
 
 
 class _Descent(NamedTuple):
@@ -56,28 +101,100 @@ class _Descent(NamedTuple):
     direction: Array
 
 
-def _by_logarithms(backend: Backend, A: Matrix, rows: Array, columns: Array) -> tuple[Array, Array]:
-    """Minimise Σ log²|rᵢ·aᵢⱼ·cⱼ|, with c eliminated."""
+class _Fit:
+    """The logarithms of the scaled entries, and those of each kind of anchor about their centre.
+
+    The unknowns are log r and then −log c, so that an entry depends on the difference of two.
+    """
+
+    def __init__(self, backend: Backend, A: Matrix, masks: Scales, anchors: Anchors) -> None:
+        xp = backend.xp
+        self.backend, self.A, self.masks, self.m = backend, A, masks, A.shape[0]
+        self.mask, none = xp.concat(masks), xp.zeros_like(masks.rows)
+        inverses = (1 / anchors.slopes, 1 / xp.sqrt(anchors.curvatures))
+        kinds = (anchors.extents, *(xp.concat([none, each]) for each in inverses))
+        self.anchors = [xp.log(self.mask * each) for each in kinds]
+
+    def solution(self) -> Scales:
+        """By iteratively reweighted least squares, from equal weights."""
+        xp = self.backend.xp
+
+        def reweighted(now: tuple[Any, Array]) -> tuple[Any, Array]:
+            count, logs = now
+            return count + 1, logs + self._least_squares(logs, (count > 0) / OUTLIER**2)
+
+        start = 0, xp.zeros_like(self.mask)
+        return self._scales(
+            self.backend.while_loop(lambda now: now[0] < ROUNDS, reweighted, start)[1]
+        )
+
+    def loss(self, scales: Scales) -> Array:
+        xp = self.backend.xp
+        entries = self.A.scaled(*scales).mapped(lambda a: _loss(xp, xp.log(abs(a))))
+        logs = xp.concat([xp.log(scales.rows), -xp.log(scales.columns)])
+        anchors = (self._misfits(each + logs, 1 / OUTLIER**2)[0] for each in self.anchors)
+        return xp.sum(entries.matvec(self.masks.columns)) + sum(
+            xp.sum(_loss(xp, each)) for each in anchors
+        )
+
+    def _scales(self, logs: Array) -> Scales:
+        xp, m = self.backend.xp, self.m
+        return Scales(self.masks.rows * xp.exp(logs[:m]), self.masks.columns * xp.exp(-logs[m:]))
+
+    def _misfits(self, logs: Array, sharpness: Array | float) -> tuple[Array, Array]:
+        """One kind of anchor about its centre, and their weights."""
+        xp = self.backend.xp
+        weights = present = xp.astype(xp.isfinite(logs), xp.float64)
+        for _ in range(ROUNDS):
+            weights = present / (1 + sharpness * _centred(xp, logs, weights) ** 2)
+        return _centred(xp, logs, weights), weights
+
+    def _least_squares(self, logs: Array, sharpness: Array | float) -> Array:
+        """The change in the logarithms, when a misfit t has the weight 1 / (1 + sharpness·t²)."""
+        backend, xp, m = self.backend, self.backend.xp, self.m
+        scaled, (rows, columns) = self.A.scaled(*self._scales(logs)), self.masks
+
+        def pull(entries: Array) -> Array:
+            t = xp.log(abs(entries))
+            return t / (1 + sharpness * t**2)
+
+        pulls = scaled.mapped(pull)
+        weights = scaled.mapped(lambda entries: 1 / (1 + sharpness * xp.log(abs(entries)) ** 2))
+        anchors = [self._misfits(each + logs, sharpness) for each in self.anchors]
+        totals = xp.concat([weights.matvec(columns), weights.rmatvec(rows)])
+        held = xp.stack([weight for _, weight in anchors])
+        shares = held / xp.maximum(xp.sum(held, axis=1, keepdims=True), 1 / LARGEST_SCALE)
+        diagonal = totals + xp.sum(held, axis=0)
+
+        def product(d: Array) -> Array:
+            centres = xp.sum(held * xp.sum(shares * d, axis=1, keepdims=True), axis=0)
+            return (
+                diagonal * d - xp.concat([weights.matvec(d[m:]), weights.rmatvec(d[:m])]) - centres
+            )
+
+        gradient = xp.concat([pulls.matvec(columns), -pulls.rmatvec(rows)])
+        gradient += sum(misfit * weight for misfit, weight in anchors)
+        return _conjugate_gradients(
+            backend, product, xp.where(diagonal > 0, 1 / diagonal, 0.0), -gradient
+        )
+
+
+def _conjugate_gradients(
+    backend: Backend, product: Callable[[Array], Array], preconditioner: Array, rhs: Array
+) -> Array:
     xp = backend.xp
-    pattern, logs = A.mapped(xp.ones_like), A.mapped(lambda entries: xp.log(abs(entries)))
-    per_row = rows / xp.maximum(pattern.matvec(columns), 1.0)
-    per_column = columns / xp.maximum(pattern.rmatvec(rows), 1.0)
-    row_counts, column_means = rows * pattern.matvec(columns), per_column * logs.rmatvec(rows)
 
     def unfinished(now: _Descent) -> Array:
-        return (xp.max(abs(per_row * now.residual)) > LOG_ACCURACY) & (now.count < MOST_STEPS)
+        far = xp.max(abs(preconditioner * now.residual)) > LOG_ACCURACY
+        return far & (now.count < MOST_STEPS)
 
     def descend(now: _Descent) -> _Descent:
-        d = now.direction
-        image = row_counts * d - rows * pattern.matvec(per_column * pattern.rmatvec(d))
-        energy = xp.sum(per_row * now.residual**2)
+        d, image = now.direction, product(now.direction)
+        energy = xp.sum(preconditioner * now.residual**2)
         step = energy / xp.sum(d * image)
         residual = now.residual - step * image
-        direction = per_row * residual + xp.sum(per_row * residual**2) / energy * d
+        direction = preconditioner * residual + xp.sum(preconditioner * residual**2) / energy * d
         return _Descent(now.count + 1, now.logs + step * d, residual, direction)
 
-    excess = rows * (pattern.matvec(column_means) - logs.matvec(columns))
-    start = _Descent(0, xp.zeros_like(rows), excess, per_row * excess)
-    row_logs = backend.while_loop(unfinished, descend, start).logs
-    column_logs = -column_means - per_column * pattern.rmatvec(row_logs)
-    return rows * xp.exp(row_logs), columns * xp.exp(column_logs)
+    start = _Descent(0, xp.zeros_like(rhs), rhs, preconditioner * rhs)
+    return backend.while_loop(unfinished, descend, start).logs

@@ -4,13 +4,23 @@ A scale of zero removes a fixed column or a free row without changing any shape:
 free variable that appears nowhere, or the row 0 = 0.
 """
 
-from gramian.model.box import Box
+from gramian.model.box import EPSILON, HAIR, Box
 from gramian.model.form import Form
-from gramian.transforms.equilibration import equilibrate
+from gramian.model.term import Polynomial
+from gramian.transforms.equilibration import Anchors, Scales, equilibrate
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 # Beyond e^±20, a number in a model is more likely rounding noise or a stand-in for infinity.
 PLAUSIBLE_LOG = 20.0
+# A difference below this share of its terms is rounding.
+CANCELLED = 4 * EPSILON
+# A slope below this share of the steepest has no say in the objective's weight.
+NEGLIGIBLE_SLOPE = 1e-12
+# Scaling may make a cost or a side this many times the typical one, or a box this much narrower.
+DISAGREEMENT = 1e2
+# In what is typical, a line counts by its size to this power. So negligible ones have no say,
+# however many they are, and among wild units there is still a fair sample.
+TRUST = 0.25
 
 
 @tree
@@ -26,8 +36,7 @@ class Scaling:
 
     def apply(self, model: Form) -> Form:
         backend, xp, box, rows = self.backend, self.backend.xp, model.box, self.rows
-        moved = model.A.matvec(self.shift)
-        sides = (side - moved for side in (model.rows.low, model.rows.high))
+        sides = _sides(model, self.shift)
         return Form(
             model.f.rescaled(self.columns, self.shift, self.weight),
             model.A.scaled(rows, self.columns),
@@ -36,7 +45,10 @@ class Scaling:
                 xp.where(box.fixed, -xp.inf, box.low / self.columns),
                 xp.where(box.fixed, xp.inf, box.high / self.columns),
             ),
-            Box(backend, *(xp.where(rows == 0, 0.0, rows * side) for side in sides)),
+            Box(
+                backend,
+                *(xp.where(rows == 0, 0.0, rows * side) for side in (sides.low, sides.high)),
+            ),
             backend,
             model.mixed_precision,
         )
@@ -68,7 +80,7 @@ class Scaling:
 def scale(model: Form, slope: Array | None) -> tuple[Form, Scaling]:
     """The model with entries, right-hand sides and this gradient of about unit size.
 
-    With no gradient, every scale is one or zero.
+    With no gradient, every scale is one or zero. A polynomial's own coefficients stand in for it.
     """
     backend, xp, box = model.backend, model.backend.xp, model.box
     rows = xp.astype(xp.isfinite(model.rows.low) | xp.isfinite(model.rows.high), xp.float64)
@@ -76,28 +88,106 @@ def scale(model: Form, slope: Array | None) -> tuple[Form, Scaling]:
     shift = xp.where(box.fixed, box.low, 0.0)
 
     if slope is not None:
-        moved = model.A.matvec(shift)
-        row_low, row_high = model.rows.low - moved, model.rows.high - moved
-        rows, columns = equilibrate(backend, model.A, rows, columns)
-        ends = [rows * row_low, rows * row_high, box.low / columns, box.high / columns]
-        size = _typical(backend, xp.concat(ends))
+        sides, box = _sides(model, shift), Box(backend, box.low - shift, box.high - shift)
+        curvatures = xp.zeros_like(slope)
+        if isinstance(model.f, Polynomial):
+            slope = model.f.evaluate(model.box.clip(shift))[1]
+            curvatures = abs(model.f.curvatures())
+        slope = xp.where(xp.isfinite(slope), slope, 0.0)
+        anchors = Anchors(xp.concat([_extents(sides), _extents(box)]), abs(slope), curvatures)
+        scales = equilibrate(backend, model.A, Scales(rows, columns), anchors)
+        held = xp.isfinite(box.lowest(slope)) | (model.f.degree is None)
+        rows, columns = _restrained(scales, anchors, sides, box, held)
+
+        ends = [rows * sides.low, rows * sides.high, box.low / columns, box.high / columns]
+        size = _typical_end(backend, xp.concat(ends))
         rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
-        weight = _power_of_two(backend, 1 / _typical(backend, columns * slope))
+        weight = 1 / _typical_slope(backend, _slopes(anchors, columns))
 
     scaling = Scaling(rows, columns, shift, weight, model.A, backend)
     return scaling.apply(model), scaling
 
 
-def _typical(backend: Backend, values: Array) -> Array:
-    """The geometric mean of the magnitudes that are finite and not zero; one if there are none."""
+def _sides(model: Form, shift: Array) -> Box:
+    """The rows' bounds less A·shift. What cancels to rounding is zero, lest it be magnified."""
+    backend, xp, rows = model.backend, model.backend.xp, model.rows
+
+    def moved() -> tuple[Array, ...]:
+        by, noise = model.A.matvec(shift), CANCELLED * model.A.absolute().matvec(abs(shift))
+        return tuple(
+            xp.where(abs(end - by) <= noise, 0.0, end - by) for end in (rows.low, rows.high)
+        )
+
+    return Box(backend, *backend.cond(xp.any(shift != 0), moved, lambda: (rows.low, rows.high)))
+
+
+def _extents(box: Box) -> Array:
+    """The width of each interval; or, if that is zero or infinite, the size of its one end."""
+    xp, width = box.backend.xp, box.high - box.low
+    end = xp.minimum(abs(box.low), abs(box.high))
+    return xp.where(xp.isfinite(width) & (width > 0), width, xp.where(xp.isfinite(end), end, 0.0))
+
+
+def _slopes(anchors: Anchors, columns: Array) -> Array:
+    """How steep f is within one unit of each scaled variable."""
+    return columns * (anchors.slopes + columns * anchors.curvatures)
+
+
+def _restrained(scales: Scales, anchors: Anchors, sides: Box, box: Box, held: Array) -> Scales:
+    """The scales, with no line blown up further than its own costs and bounds agree to.
+
+    A column of tiny entries is in small units only if its cost is tiny too, and its box wide. If
+    not, the entries are negligible, as in the tail of a kernel. The same goes for a row and its
+    sides. A cost counts where a bound or a curve has `held` the variable against it.
+    """
+    backend, xp, (rows, columns) = box.backend, box.backend.xp, scales
+    by_row, by_column = (_trust(backend, each) for each in scales)
+    extents = xp.concat([rows, 1 / columns]) * anchors.extents
+    size = _geometric_mean(backend, extents, xp.concat([by_row, by_column]))
+    rows, columns = rows / size, columns * size
+    steepest = DISAGREEMENT * _geometric_mean(backend, _slopes(anchors, columns), by_column)
+
+    by_cost = xp.where(held, steepest / anchors.slopes, xp.inf)
+    by_objective = xp.minimum(by_cost, xp.sqrt(steepest / anchors.curvatures))
+    widest = xp.minimum(by_objective, DISAGREEMENT * (box.high - box.low))
+    room = xp.minimum(-sides.low, sides.high)
+    tallest = xp.where(room > 0, DISAGREEMENT / room, xp.inf)
+
+    def limited(own: Array, limit: Array, trust: Array) -> Array:
+        return xp.minimum(own, xp.maximum(limit, _geometric_mean(backend, own, trust)))
+
+    rows, columns = limited(rows, tallest, by_row), limited(columns, widest, by_column)
+    return Scales(rows * size, columns / size)
+
+
+def _trust(backend: Backend, scales: Array) -> Array:
+    """The say of each line in what is typical. The mean is one."""
     xp = backend.xp
-    logs = xp.log(abs(values))
-    plausible = abs(logs) < PLAUSIBLE_LOG
-    counted = plausible | (xp.isfinite(logs) & ~xp.any(plausible))
-    count = xp.sum(xp.astype(counted, xp.float64))
-    return xp.exp(
-        xp.sum(xp.where(counted, logs, 0.0)) / (count + xp.astype(count == 0, xp.float64))
+    trust = xp.where(scales > 0, scales**-TRUST, 0.0)
+    return trust * trust.shape[0] / (xp.sum(trust) + HAIR)
+
+
+def _typical_end(backend: Backend, ends: Array) -> Array:
+    xp = backend.xp
+    plausible = abs(xp.log(abs(ends))) < PLAUSIBLE_LOG
+    return _geometric_mean(
+        backend, abs(ends), xp.astype(plausible | ~xp.any(plausible), xp.float64)
     )
+
+
+def _typical_slope(backend: Backend, slopes: Array) -> Array:
+    """It grows in proportion to the objective, so that no factor on that changes the iterates."""
+    xp = backend.xp
+    counted = slopes >= NEGLIGIBLE_SLOPE * xp.max(slopes)
+    return _geometric_mean(backend, slopes, xp.astype(counted, xp.float64))
+
+
+def _geometric_mean(backend: Backend, values: Array, weights: Array) -> Array:
+    """That of the values that are finite and positive; one if there are none."""
+    xp = backend.xp
+    logs = xp.log(values)
+    logs, weights = (xp.where(xp.isfinite(logs), each, 0.0) for each in (logs, weights))
+    return xp.exp(xp.sum(weights * logs) / (xp.sum(weights) + HAIR))
 
 
 def _power_of_two(backend: Backend, scales: Array) -> Array:

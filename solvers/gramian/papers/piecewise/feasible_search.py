@@ -22,6 +22,8 @@ GOLDSTEIN = 0.25
 # A direction keeps a row if it moves it by less than this share of the terms in its activity.
 # Such drift must stay within what the next LP takes for feasible.
 KEPT = MET / 4
+# An entry below this share of the direction's mean is within the error of the LP that gave it.
+LP_NOISE = 1e-9
 # Values are trusted while they differ by this many times their rounding.
 SIGNAL = 100.0
 
@@ -52,7 +54,8 @@ class _Line(NamedTuple):
             kept & (change != 0), 1 + drift / abs(change), _room(rows, model.A.matvec(x), change)
         )
         # What an interior point leaves between a variable and its bound must not cut the step.
-        overshoot = xp.where(direction == 0, 0.0, KEPT * xp.mean(abs(x)) / abs(direction))
+        noise = abs(direction) <= LP_NOISE * xp.mean(abs(direction))
+        overshoot = xp.where(noise, xp.inf, KEPT * xp.mean(abs(x)) / abs(direction))
         room = xp.concat([_room(model.box, x, direction) + overshoot, in_rows])
         # The direction ends at a feasible point, whatever rounding says.
         longest = xp.minimum(xp.maximum(xp.min(room), 1.0), LONGEST_TRIAL)
