@@ -12,7 +12,6 @@ JAX caches by the identity of Python objects, in two ways that give wrong answer
 
 import gc
 import hashlib
-import itertools
 import re
 import traceback
 import warnings
@@ -29,14 +28,12 @@ import numpy as np
 
 from gramian_backend.jax_import import jax, jnp
 from gramian_backend.protocol import Array
+from gramian_backend.trace_numbers import afresh
 from gramian_backend.trees import static, tree
 
 # Compiled programs that stay in memory for later solves.
 PROGRAMS_KEPT = 128
 
-# JAX's caches key on this, so a trace also sees afresh the jitted functions and loops in it.
-_TRACE_NUMBER = jax.make_user_context()
-_traces = itertools.count()
 # The origins of the last functions that were found to call a jitted helper with NumPy constants.
 _CACHING: deque[Hashable] = deque(maxlen=PROGRAMS_KEPT)
 
@@ -259,7 +256,7 @@ def _staged(function: Callable[[Array], Any], size: int) -> tuple[Any, Callable[
             errors.append(error)
             return ()
 
-    with _TRACE_NUMBER(next(_traces)):
+    with afresh():
         # JAX keeps a trace for as long as its function lives, so that is a temporary.
         closed, shapes = jax.make_jaxpr(partial(to_the_end), return_shape=True)(_vector(size))
     if errors:
