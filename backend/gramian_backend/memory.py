@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from gramian_backend.protocol import Backend
 
+OVERRIDE = "GRAMIAN_MEMORY_GIB"
 # BLAS maps its buffers on first use, and ends the process if a limit on addresses forbids that.
 BLAS_RESERVE = 128 * 2**20
 OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -42,7 +43,7 @@ def host_room() -> Room:
     import psutil  # Only a large model waits for this import.
 
     machine = Room(psutil.virtual_memory().available, "on this machine")
-    rooms = [machine, *_process_rooms(psutil.Process().memory_info()), *_group_rooms()]
+    rooms = [machine, *process_rooms().values(), *_group_rooms()]
     size, place = min(rooms)
     return Room(max(size, 0), place)
 
@@ -66,17 +67,23 @@ def is_out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in text or "Out of memory" in text
 
 
-def _process_rooms(used: Any) -> Iterator[Room]:
+def process_rooms() -> dict[str, Room]:
+    """The room under each limit that this process has, by the flag of `ulimit` that sets it."""
     if sys.platform != "linux":  # Elsewhere these limits are missing, or not enforced.
-        return
+        return {}
     import resource
 
-    for kind, taken, flag in (
-        (resource.RLIMIT_AS, used.vms, "-v"),
-        (resource.RLIMIT_DATA, used.data, "-d"),
+    rooms = {}
+    for kind, figure, flag in (
+        (resource.RLIMIT_AS, "vms", "-v"),
+        (resource.RLIMIT_DATA, "data", "-d"),
     ):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield Room(limit - taken - BLAS_RESERVE, f"under this process's limit (ulimit {flag})")
+            import psutil
+
+            left = limit - getattr(psutil.Process().memory_info(), figure) - BLAS_RESERVE
+            rooms[flag] = Room(left, f"under this process's limit (ulimit {flag})")
+    return rooms
 
 
 def _group_rooms() -> Iterator[Room]:

@@ -1,12 +1,14 @@
 """Finding a backend by name or from an array, and saying why one cannot run."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from array_api_compat import array_namespace, device, is_cupy_array, is_jax_array, is_numpy_array
 
 from gramian_backend.errors import BackendUnavailable
 from gramian_backend.generic import GenericBackend
+from gramian_backend.memory import process_rooms
 from gramian_backend.numpy_backend import NumpyBackend
 from gramian_backend.protocol import Backend
 
@@ -26,6 +28,7 @@ def _load_jax(on: Any = None) -> Backend:
         ) from error
     try:
         jax.devices()
+        _start_the_compiler()
     except RuntimeError as error:
         raise BackendUnavailable(
             f"JAX found no device ({error}). Unset JAX_PLATFORMS, or {_INSTALL_CUDA}."
@@ -35,6 +38,15 @@ def _load_jax(on: Any = None) -> Backend:
 
         return SpreadBackend.over(on)
     return JaxBackend(device=on)
+
+
+@cache
+def _start_the_compiler() -> None:
+    """Under a limit on memory, its threads must take their share before a model is sized."""
+    from gramian_backend.jax_import import jax
+
+    if process_rooms():
+        jax.jit(lambda x: x + 1).lower(0.0).compile()
 
 
 def _load_cupy(on: Any = None) -> Backend:

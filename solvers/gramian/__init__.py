@@ -1,5 +1,9 @@
 """Gramian minimises a convex function under linear constraints, on NumPy, CuPy or JAX."""
 
+from gramian import startup  # noqa: F401  It must precede whatever is slow to load.
+
+# isort: split
+
 import importlib
 from importlib.util import find_spec
 from typing import TYPE_CHECKING

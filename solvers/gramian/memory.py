@@ -11,10 +11,9 @@ import scipy.sparse
 from gramian.errors import InputError
 from gramian_backend import Backend, backend_of
 from gramian_backend.fill import Fill, count_fill
-from gramian_backend.memory import Room, device_room, host_room, is_out_of_memory, shared
+from gramian_backend.memory import OVERRIDE, Room, device_room, host_room, is_out_of_memory, shared
 from gramian_backend.several import anywhere, device_count
 
-OVERRIDE = "GRAMIAN_MEMORY_GIB"
 GIB = 2**30
 FLOAT = 8
 # Asking the system takes longer than a small solve's iteration, and Python itself holds more.

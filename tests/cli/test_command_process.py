@@ -139,3 +139,55 @@ def test_live_display_and_ctrl_c_on_a_terminal(objective, encoding):
     assert summary.startswith("interrupted: Stopped by Ctrl-C")
     assert "doors" in summary
     assert json.loads(Path("best.json").read_text())["status"] == "interrupted"
+
+
+# Python runs this before the command. It presses Ctrl-C as a module is about to be loaded.
+PRESSING_CTRL_C = """
+import signal, sys
+class Finder:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            sys.meta_path.remove(self)
+            signal.raise_signal(signal.SIGINT)
+sys.meta_path.insert(0, Finder())
+"""
+SCRIPT, MODULE = [Path(sysconfig.get_path("scripts"), "gramian")], [sys.executable, "-m", "gramian"]
+
+
+def interrupted_at(module, *command):
+    Path("sitecustomize.py").write_text(PRESSING_CTRL_C.format(module=module))
+    path = os.pathsep.join([str(Path.cwd()), os.environ.get("PYTHONPATH", "")])
+    env = os.environ | {"PYTHONPATH": path}
+    return subprocess.run(command, env=env, capture_output=True, text=True, timeout=60)
+
+
+@posix_only
+@pytest.mark.slow("typer", "jax")
+@pytest.mark.parametrize("command", [SCRIPT, MODULE], ids=["script", "module"])
+@pytest.mark.parametrize("module", ["gramian.errors", "numpy._core", "typer", "jaxlib._jax"])
+def test_ctrl_c_during_start_up(command, module):
+    done = interrupted_at(module, *command, "solve", "plant.mps", "--backend", "jax", "--quiet")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert done.stderr == "interrupted: Stopped by Ctrl-C.\n"
+
+
+@posix_only
+def test_any_other_program_keeps_its_ctrl_c():
+    Path("mine.py").write_text("try:\n import gramian\nexcept KeyboardInterrupt:\n print('mine')")
+    assert interrupted_at("numpy", sys.executable, "-m", "mine", "gramian").stdout == "mine\n"
+
+
+@posix_only
+@pytest.mark.slow
+def test_ctrl_c_that_meets_a_finaliser_is_not_lost(process, objective):
+    source = """
+        import signal, time
+        class Pressing:
+            def __del__(self):
+                signal.raise_signal(signal.SIGINT)
+        Pressing()
+        for _ in range(3000):
+            time.sleep(0.01)
+    """
+    ran = process(*objective(source), "--quiet")
+    assert (ran.code, ran.err) == (1, "interrupted: Stopped by Ctrl-C.\n")

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -89,3 +90,45 @@ def test_an_archive_whose_header_and_directory_both_lie():
             np.lib.format.write_array_header_1_0(member, header)
         file.getinfo("c.npy").file_size += 8 * 2**22
     assert "cut short or corrupt" in capped("solve", "model.npz").refusal
+
+
+def under_ulimit(limit, *arguments, **env):
+    line = f'ulimit {limit}; exec "$0" -m gramian solve plant.mps --quiet "$@"'
+    done = subprocess.run(
+        ["sh", "-c", line, sys.executable, *arguments],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"} | env,
+        capture_output=True,
+        encoding="utf-8",
+        timeout=120,
+    )
+    return Ran(done.returncode, done.stdout, done.stderr)
+
+
+@pytest.mark.parametrize("limit", ["-v 200000", "-d 100000"])
+def test_no_room_for_numpy(limit):
+    assert f"(ulimit {limit[:2]})" in under_ulimit(limit, "--backend", "jax").refusal
+
+
+@pytest.mark.slow("500", "400")
+@pytest.mark.parametrize("limit", ["-v 500000", "-v 1000000", "-v 1500000", "-d 400000"])
+def test_no_room_for_jax(limit):
+    refusal = under_ulimit(limit, "--backend", "jax").refusal
+    assert refusal.startswith("error: JAX needs about")
+    assert f"(ulimit {limit[:2]})" in refusal
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", ["", "import jax.numpy as jnp\none = jnp.ones(1)\n"])
+def test_no_room_for_an_objectives_derivatives(first):
+    Path("cost.py").write_text(first + "f = lambda x: x @ x")
+    refusal = under_ulimit("-v 1000000", "--objective", "cost.py:f").refusal
+    assert refusal.startswith("error: JAX needs about")
+
+
+@pytest.mark.slow
+def test_jax_runs_in_the_room_that_it_asks_for():
+    arguments, one_arena = ("--backend", "jax"), {"MALLOC_ARENA_MAX": "1"}
+    refusal = under_ulimit("-v 600000", *arguments, **one_arena).refusal
+    need, free = (int(each.replace(",", "")) for each in re.findall(r"([\d,]+) MiB", refusal))
+    ran = under_ulimit(f"-v {600000 + 1024 * (need - free + 8)}", *arguments, **one_arena)
+    assert ran.code == 0, ran.err

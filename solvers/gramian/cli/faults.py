@@ -11,6 +11,7 @@ import typer
 from gramian.cli.streams import tell
 from gramian.errors import InputError
 from gramian.memory import out_of_memory
+from gramian.startup import STOPPED, raising_on_ctrl_c
 from gramian_backend import BackendUnavailable
 from gramian_backend.memory import is_out_of_memory
 
@@ -25,17 +26,25 @@ class ExitCode(enum.IntEnum):
 def exit_with(command: Callable[[], bool]) -> NoReturn:
     """Run a command that says whether it succeeded. Only a fault in Gramian shows a traceback."""
     try:
-        with _plain_warnings():
+        with raising_on_ctrl_c(), _plain_warnings():
             code = ExitCode.SUCCESS if command() else ExitCode.NO_SUCCESS
-    except KeyboardInterrupt:
-        tell("interrupted", "Stopped by Ctrl-C.")
-        code = ExitCode.NO_SUCCESS
-    except (Exception, SystemExit) as error:
-        if (message := _explain(error)) is None:
+    except (Exception, SystemExit, KeyboardInterrupt) as error:
+        if _comes_of_ctrl_c(error):
+            tell("interrupted", STOPPED)
+            code = ExitCode.NO_SUCCESS
+        elif (message := _explain(error)) is not None:
+            tell("error", message)
+            code = ExitCode.MISTAKE
+        else:
             raise
-        tell("error", message)
-        code = ExitCode.MISTAKE
     raise typer.Exit(code)
+
+
+def _comes_of_ctrl_c(error: BaseException | None) -> bool:
+    """A module that Ctrl-C meets as it loads may raise an error of its own."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__
+    return error is not None
 
 
 def _explain(error: BaseException) -> str | None:

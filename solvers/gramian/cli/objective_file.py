@@ -14,6 +14,8 @@ from gramian.errors import InputError
 from gramian.inputs import quoted
 from gramian.objectives import Objective, as_objective
 from gramian.problem import Problem
+from gramian_backend import BackendUnavailable
+from gramian_backend.jax_room import require_room_for_jax
 
 # Not the file's own name, which may be that of a module in use, and not __main__.
 MODULE_NAME = "_gramian_objective_file"
@@ -44,7 +46,7 @@ class ObjectiveFile:
     def loaded(self) -> Iterator[Objective]:
         """Run the file. Solve inside the block: the function may import more when it is called."""
         source = self._read()
-        with _module_in(self.folder) as module, _jax_in_float64():
+        with _module_in(self.folder) as module, _jax_in_float64(), _RoomForJax():
             self._run(source, module)
             yield self._pick(module)
 
@@ -79,7 +81,7 @@ class ObjectiveFile:
                 f"{self._place(error)}: the file exits when it is imported. "
                 'Put that code under if __name__ == "__main__".'
             ) from None
-        except MemoryError:
+        except (MemoryError, BackendUnavailable):
             raise
         except Exception as error:
             text = error.msg if isinstance(error, SyntaxError) else str(error)
@@ -132,6 +134,20 @@ def _module_in(folder: Path) -> Iterator[ModuleType]:
     finally:
         sys.path = search_path
         del sys.modules[MODULE_NAME]
+
+
+class _RoomForJax:
+    """Within this, a file that imports JAX is stopped if JAX would abort for want of memory."""
+
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == "jax":
+            require_room_for_jax()
+
+    def __enter__(self) -> None:
+        sys.meta_path.insert(0, self)
+
+    def __exit__(self, *_: object) -> None:
+        sys.meta_path.remove(self)
 
 
 @contextmanager
