@@ -1,8 +1,9 @@
 """The public collections with default settings: python -m bench.collection [--backend B].
 
 A problem is solved when its status is `optimal`, its objective is within 1e-6·max(1, |optimum|) of
-the published one, and each row and bound is met to 1e-6 of the size of its terms. The data is not
-part of the project: see docs/performance.md.
+the published one, and each row and bound is met to 1e-6 of the size of its terms. An infeasible
+one is solved when it is called so, or by a point that meets every row within the default tolerance.
+The data is not part of the project: see docs/performance.md.
 """
 
 import argparse
@@ -22,6 +23,8 @@ from gramian_backend.generic import to_numpy
 
 COLLECTIONS = ("netlib", "maros-meszaros", "infeasible")
 ACCURACY = 1e-6
+# The default tolerance.
+TOL = 1e-8
 
 
 def data_folder() -> Path:
@@ -56,7 +59,8 @@ class Entry:
         if status not in ("optimal", "infeasible", "unbounded"):
             return "unsolved"
         if self.optimum is None:
-            return "solved" if status == "infeasible" else "WRONG"
+            within_tol = status == "optimal" and meets_rows(problem, x)
+            return "solved" if status == "infeasible" or within_tol else "WRONG"
         right = status == "optimal" and abs(fun - self.optimum) <= ACCURACY * max(
             1, abs(self.optimum)
         )
@@ -70,6 +74,14 @@ def violation(problem: gm.Problem, x: np.ndarray) -> float:
     rows = abs(Ax - np.clip(Ax, *problem.row_bounds)) / (1 + abs(A) @ abs(x))
     bounds = abs(x - np.clip(x, *problem.bounds)) / (1 + abs(x))
     return float(max(rows.max(initial=0), bounds.max()))
+
+
+def meets_rows(problem: gm.Problem, x: np.ndarray) -> bool:
+    """Whether the residual is within TOL, and no row is plainly missed."""
+    A = scipy.sparse.csr_array(problem.A)
+    missed = abs(A @ x - np.clip(A @ x, *problem.row_bounds))
+    plain = 100 * TOL * abs(A).max(axis=1).toarray().ravel() + 1e-13 * (abs(A) @ abs(x))
+    return violation(problem, x) <= TOL and bool((missed <= plain).all())
 
 
 def entries(folder: Path, collection: str) -> list[Entry]:

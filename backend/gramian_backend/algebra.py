@@ -11,6 +11,7 @@ from scipy.linalg import blas
 
 from gramian_backend.generic import DenseMatrix
 from gramian_backend.protocol import Array, Backend, Matrix
+from gramian_backend.several import Spread
 
 # The matrices of a stack are taken one at a time from this order, and all at once below it.
 LARGE_ORDER = 32
@@ -40,6 +41,13 @@ def matvecs(backend: Backend, A: Matrix, vectors: Array) -> Array:
     if isinstance(A, DenseMatrix):
         return product(vectors, A.data.T)
     return backend.map(A.matvec, vectors)
+
+
+def row_maxima(backend: Backend, A: Matrix) -> Array:
+    """The largest entry in each row of a matrix that has no negative ones."""
+    if isinstance(A, Spread):
+        return A.row_maxima()
+    return A.data.max(axis=1).toarray().ravel() if A.is_sparse else backend.xp.max(A.data, axis=1)
 
 
 def columns(backend: Backend, A: Matrix, indices: Array) -> Array:

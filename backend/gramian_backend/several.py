@@ -11,6 +11,9 @@ class Spread(ABC):
     """A `Matrix` that no device holds whole. It has no `data`, and is known by its products."""
 
     @abstractmethod
+    def row_maxima(self) -> Array: ...
+
+    @abstractmethod
     def with_row(self, row: Array) -> Self: ...
 
     @abstractmethod

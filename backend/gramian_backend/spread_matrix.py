@@ -88,6 +88,9 @@ class SpreadMatrix(Spread):
     def mapped(self, function: Callable[[Array], Array]) -> Self:
         return replace(self, blocks=_on_each(_mapped, BY_COLUMNS, self, fixed=(function,)))
 
+    def row_maxima(self) -> Array:
+        return _on_each(_row_maxima, WHOLE, self)
+
     def with_row(self, row: Array) -> Self:
         return replace(self, blocks=_on_each(_with_row, BY_COLUMNS, self, row))
 
@@ -171,6 +174,10 @@ def _absolute(block: _Block) -> Array:
 
 def _mapped(block: _Block, function: Callable[[Array], Array]) -> Array:
     return block.matrix.mapped(function).data
+
+
+def _row_maxima(block: _Block) -> Array:
+    return jax.lax.pmax(block.matrix.data.max(axis=1), AXIS)
 
 
 def _with_row(block: _Block, row: Array) -> Array:

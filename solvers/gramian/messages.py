@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gramian import verify
 from gramian.driver import Iterate, Limits, Stop
 from gramian.inputs import Axis, Vector
 from gramian.model.form import Form
@@ -109,8 +110,26 @@ def conflict(problem: Problem, model: Form, y: Vector) -> str:
     slope = np.where(abs(slope) > INVOLVED * terms, slope, 0.0)
     columns = _listed(Axis("column", problem.n, problem.column_names), slope)
     bounds = f" within the bounds on {columns}" if columns else ""
+    shortfall = float(verify.shortfall(model, backend.asarray(y)))
+    amount = f"It is missed by at least {shortfall:.3g}"
+    if np.count_nonzero(y) > 1:
+        heaviest = Axis("row", problem.m, problem.row_names).label(int(abs(y).argmax()))
+        amount = (
+            f"They conflict by {shortfall:.3g} in the units of {heaviest}, so one of them is "
+            f"missed by at least {shortfall / abs(y).sum():.3g}"
+        )
     return (
-        f"No point satisfies {rows}{bounds}. Relax one of these; the certificate weighs the rows."
+        f"No point satisfies {rows}{bounds}. {amount}. Relax one of these; the certificate weighs "
+        "the rows."
+    )
+
+
+def compromise(problem: Problem, moves: Vector) -> str:
+    """What is added to the message of a model whose rows were moved by these amounts."""
+    row = Axis("row", problem.m, problem.row_names).label(int(moves.argmax()))
+    return (
+        f"The rows conflict, but within tol, so they were moved to agree: {row} the most, by "
+        f"{moves.max():.1e}."
     )
 
 

@@ -6,14 +6,13 @@ from dataclasses import dataclass, field, replace
 from gramian import messages
 from gramian.diagnose import (
     Diagnosis,
-    at_hand,
-    diagnose,
+    Inquiry,
     hides_descent,
     probe_convexity,
     solve_convexified,
     undefined_near,
 )
-from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop, scalars
+from gramian.driver import CUT_SHORT, Clues, Iterate, Limits, Run, Stop, scalars
 from gramian.driver.verdict import Ending, Verdict, judge
 from gramian.errors import InputError
 from gramian.model.form import Form
@@ -30,73 +29,81 @@ class Outcome:
     """None if the solve was interrupted before it had a first point."""
     certificate: Array | None = None
     inner_nit: int = 0
+    compromise: Array | None = None
+    """A point that meets the rows within tol, if none meets them exactly."""
 
 
 @dataclass
 class _Checks:
-    """The verdict's tests. `found` keeps the certificate, and what looking for it took."""
+    """The verdict's tests. `found` keeps the certificate."""
 
-    model: Form
+    inquiry: Inquiry
     stop: Stop
     best: Iterate
-    last: Iterate
-    limits: Limits
+    clues: Clues
     found: Diagnosis = field(default_factory=Diagnosis)
 
     def convexity(self, needed: bool) -> tuple[bool, bool]:
-        if not needed or self.model.f.known_convex:
+        if not needed or self.inquiry.model.f.known_convex:
             return False, False
-        return probe_convexity(self.model, self.best.point.x)
+        return probe_convexity(self.inquiry.model, self.best.point.x)
 
     def certificates(self, needed: bool, rays: bool) -> tuple[bool, bool]:
         if needed:
-            self.found = diagnose(self.model, self.last, self.limits, rays=rays)
+            self.found = self.inquiry.diagnose(self.clues, rays=rays)
         elif rays and self.stop is Stop.ITERATION_LIMIT:
-            self.found = at_hand(self.model, self.last)
+            self.found = self.inquiry.at_hand(self.clues)
         return self.found.status is Status.INFEASIBLE, self.found.status is Status.UNBOUNDED
 
 
-def conclude(problem: Problem, model: Form, run: Run, limits: Limits, method: str) -> Outcome:
+def conclude(problem: Problem, inquiry: Inquiry, run: Run, limits: Limits, method: str) -> Outcome:
     """Turn the way a run ended into a status, looking for a proof where it found no optimum."""
     best, last, stop, tol = run.best, run.last, run.stop, limits.tol
     if best is None or last is None:
         return Outcome(Status.INTERRUPTED, "Interrupted before the first point was found.", None)
-    violation, checks = best.metrics.violation / tol, _Checks(model, stop, best, last, limits)
-    ending = Ending(stop, run.nit, best.proved(tol), violation, limits.max_iter is None)
-    verdict, found = judge(scalars, ending, checks), checks.found
+    model, proved = inquiry.model, best.proved(tol)
+    x, y = last.point.x, last.point.y
+    clues = last.clues or Clues(x, y, y, x, x)
+    clues = clues._replace(nearest=best.point.x) if proved else clues
+    checks = _Checks(inquiry, stop, best, clues)
+    ending = Ending(stop, run.nit, proved, best.signs.violation, limits.max_iter is None)
+    verdict, found, nit = judge(scalars, ending, checks), checks.found, inquiry.effort.nit
     if found.stop is Stop.KEYBOARD or (found.stop in CUT_SHORT and found.status is None):
         verdict = Verdict(found.stop)
     status = verdict.status
 
     if status is Status.NOT_CONVEX:
         symptom = "curves the wrong way" if stop is Stop.CURVES_DOWN else "crosses its own tangent"
-        return Outcome(status, messages.not_convex(problem, symptom), best)
+        return Outcome(status, messages.not_convex(problem, symptom), best, None, nit)
     if status in WITHOUT_A_POINT:
         explain = messages.conflict if status is Status.INFEASIBLE else messages.runaway
         message = explain(problem, model, model.backend.to_host(found.certificate))
-        return Outcome(status, message, last, found.certificate, found.nit)
+        return Outcome(status, message, last, found.certificate, nit)
+    if found.compromise is not None:
+        message = messages.unfinished(problem, method, run.nit, best, verdict.stop, limits)
+        return Outcome(Status.INACCURATE, message, best, None, nit, found.compromise)
     if (verdict.proved or verdict.gave_up) and hides_descent(
         problem, best.point.x, best.metrics.fun
     ):
-        return Outcome(Status.NOT_CONVEX, messages.indefinite(problem), best, None, found.nit)
+        return Outcome(Status.NOT_CONVEX, messages.indefinite(problem), best, None, nit)
     optimal = f"The gap and the residual are within {tol:g}"
     if status is Status.OPTIMAL:
-        return Outcome(status, f"{optimal}.", best, None, found.nit)
+        return Outcome(status, f"{optimal}.", best, None, nit)
 
     if verdict.gave_up:
         _require_defined(problem, model, last)
     if verdict.gave_up and (convexified := solve_convexified(problem, model, limits)):
         shift, again = convexified
-        found.nit += again.nit
+        nit += again.nit
         if again.stop is Stop.PROVED:
             message = f"{optimal}, after moving P's diagonal by {shift:.1e} to undo its rounding."
-            return Outcome(Status.OPTIMAL, message, again.best, None, found.nit)
+            return Outcome(Status.OPTIMAL, message, again.best, None, nit)
         verdict = Verdict(again.stop) if again.stop in CUT_SHORT else verdict
     if verdict.crosses:
         best = replace(best, metrics=best.metrics._replace(bound=-math.inf, gap=math.inf))
     message = messages.unfinished(problem, method, run.nit, best, verdict.stop, limits)
     message = f"{messages.FALSE_TANGENT} {message}" if verdict.crosses else message
-    return Outcome(verdict.status, message, best, None, found.nit)
+    return Outcome(verdict.status, message, best, None, nit)
 
 
 def _require_defined(problem: Problem, model: Form, last: Iterate) -> None:

@@ -53,4 +53,10 @@ def test_maros_meszaros(data, entry):
 @each_of("infeasible")
 def test_infeasible_collection(data, entry):
     problem = entry.read()
-    assert_proves_infeasible(problem, gm.solve(problem))
+    result = gm.solve(problem)
+    if entry.name == "cplex2":  # Its rows conflict by less than tol.
+        assert result.success
+        assert "The rows conflict, but within tol" in result.message
+        assert collection.meets_rows(problem, result.x)
+    else:
+        assert_proves_infeasible(problem, result)

@@ -6,15 +6,18 @@ generic weights on the rows the optimum is a vertex instead, and no row or bound
 the conflict at a vertex.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gramian.diagnose import host
+from gramian.diagnose.evidence import Evidence
 from gramian.diagnose.host import HOST
 from gramian.diagnose.polish import polished
-from gramian.diagnose.search import Search, ends
+from gramian.diagnose.search import ends
 from gramian.driver import Iterate
 from gramian.inputs import Vector
 from gramian.model.box import Box
@@ -22,7 +25,7 @@ from gramian.model.form import Form
 from gramian.objectives.linear import LinearTerm
 from gramian_backend import Array
 
-# A point that misses no row by more than this share of its bound leaves no conflict to be proved.
+# An LP that eases the rows by no more than this has found no conflict.
 MET = 1e-12
 # A conflict of up to this many rows can be read, so it is worth one small LP for each row.
 READABLE = 12
@@ -32,19 +35,14 @@ REWEIGHTINGS = 2
 HOPELESS = 100
 
 
-class Witness(NamedTuple):
-    """A point that meets the rows once they are eased by t, and so may be feasible."""
-
-    x: Array
-    t: float
-
-
 class Conflicts:
-    """The search for a certificate of infeasibility, and then for a smaller one."""
+    """The search for a certificate of infeasibility, and then for a smaller one.
 
-    def __init__(self, search: Search) -> None:
-        self.search = search
-        self.witnesses: list[Witness] = []
+    Each LP has its origin at the nearest point so far, so that it spends its digits on the misses.
+    """
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, self.search = evidence, evidence.search
 
     @cached_property
     def model(self) -> Form:
@@ -56,19 +54,30 @@ class Conflicts:
 
     def find(self) -> None:
         """Look on the model's own backend; if that settles nothing, on the host with another LP."""
-        if not self._find_in_place():
+        self.find_in_place()
+        if not self.evidence.decided:
             self._relax(*self._every_side(), self.sizes)
 
-    def _find_in_place(self) -> bool:
-        """Whether the model's own backend finds a conflict, or else a point that meets the rows."""
-        search, n = self.search, self.search.model.A.shape[1]
-        run = search.solve(
-            feasibility_lp(search.model), lambda now: is_met(now) or search.offer(now.point.y)
-        )
-        if search.best is not None:
-            return True
-        self.witnesses += [Witness(end.point.x[:n], end.metrics.fun) for end in ends(run)]
-        return any(is_met(end) or self._offer(HOST.asarray(end.point.y)) for end in ends(run))
+    def find_in_place(self) -> None:
+        """Look at the rows as they are. If they conflict, then at the rows with their allowance."""
+        evidence = self.evidence
+        if not evidence.settled:
+            self._seek_point(0.0, lambda: evidence.settled)
+            evidence.locate()
+        if evidence.exact.best is not None and not evidence.decided:
+            self._seek_point(evidence.allowed, lambda: evidence.decided)
+
+    def _seek_point(self, widening: Array | float, done: Callable[[], bool]) -> None:
+        evidence, origin = self.evidence, self.evidence.point
+        model, n = evidence.model, evidence.model.A.shape[1]
+
+        def offer(now: Iterate) -> bool:
+            evidence.offer_point(model.box.clip(origin + now.point.x[:n]))
+            return done() or (evidence.offer(now.point.y) and done())
+
+        for end in ends(self.search.solve(feasibility_lp(around(model, origin, widening)), offer)):
+            if not done() and not is_met(end):
+                self._offer(HOST.asarray(end.point.y))
 
     def thin(self) -> None:
         search = self.search
@@ -120,7 +129,8 @@ class Conflicts:
 
         A sign of one stands for a row's low side, and minus one for its high side.
         """
-        model, A = self.model, self.model.A.data[rows]
+        origin = HOST.asarray(self.evidence.point)
+        model, A = around(self.model, origin), self.model.A.data[rows]
         columns = host.touched(A)
         lp = host.linear_model(
             np.append(np.zeros(columns.size), 1.0),
@@ -135,9 +145,11 @@ class Conflicts:
             y = np.bincount(rows, end.point.y, model.A.shape[0]).astype(np.float64)
             if not is_met(end) and self._offer(y):
                 return True
-            x = model.box.innermost()
-            x[columns] = end.point.x[:-1]
-            self.witnesses.append(Witness(x, end.metrics.fun))
+            if self.search.best is None:
+                x = self.model.box.clip(
+                    origin + np.bincount(columns, end.point.x[:-1], origin.size)
+                )
+                self.evidence.offer_point(self.search.model.backend.asarray(x))
         return False
 
     def _offer(self, y: Vector) -> bool:
@@ -146,16 +158,26 @@ class Conflicts:
         # Aᵀy may not point to a side on which x has no bound.
         low, high = (np.where(np.isinf(end), 0.0, np.inf) for end in (box.low, box.high))
         candidates = polished(self.model.A.transposed(), Box(HOST, -low, high), y, self.sizes)
-        return any(map(self.search.offer, candidates)) or self.search.offer(y)
+        return any(map(self.evidence.offer, candidates)) or self.evidence.offer(y)
 
 
 def is_met(now: Iterate) -> bool:
-    return bool(max(now.metrics.fun, now.metrics.violation) <= MET)
+    return bool(max(now.metrics.fun, now.metrics.residual) <= MET)
 
 
 def _sides(y: Vector) -> tuple[Any, Vector]:
     rows = np.flatnonzero(y)
     return rows, np.sign(y[rows])
+
+
+def around(model: Form, origin: Array, widening: Array | float = 0.0) -> Form:
+    """The constraints on x − origin, with each row's bounds moved apart. f is left as it was."""
+    backend, box, rows, activity = model.backend, model.box, model.rows, model.A.matvec(origin)
+    return replace(
+        model,
+        box=Box(backend, box.low - origin, box.high - origin),
+        rows=Box(backend, rows.low - activity - widening, rows.high - activity + widening),
+    )
 
 
 def feasibility_lp(model: Form) -> Form:

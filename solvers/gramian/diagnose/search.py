@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gramian.driver import CUT_SHORT, Iterate, Limits, Run, Stop, drive
+from gramian.driver import CUT_SHORT, Halt, Iterate, Limits, Run, drive
 from gramian.inputs import Vector
 from gramian.methods import PrimalDual
 from gramian.model.form import Form
@@ -20,11 +20,18 @@ SETTLED = 1e-9
 NEARLY, PATIENCE = 1e-8, 4
 
 
-class CutShort(Exception):
+class CutShort(Halt):
     """The time ran out, or Ctrl-C came."""
 
-    def __init__(self, stop: Stop) -> None:
-        self.stop = stop
+
+@dataclass
+class Effort:
+    """What the auxiliary LPs may spend, and what they have."""
+
+    deadline: float
+    max_iter: int | None = None
+    """For each of them."""
+    nit: int = 0
 
 
 @dataclass
@@ -33,10 +40,9 @@ class Search:
 
     model: Form
     check: Callable[[Form, Array], Array | None]
-    deadline: float
+    effort: Effort
     best: Vector | None = None
     """The sparsest certificate so far, on the host."""
-    nit: int = 0
 
     @property
     def size(self) -> float:
@@ -63,14 +69,15 @@ class Search:
             nonlocal least, idle
             error = now.metrics.error
             least, idle = (error, 0) if error < least / 2 else (least, idle + 1)
-            self.nit += 1
+            self.effort.nit += 1
             return (
                 (enough is not None and enough(now))
                 or error <= SETTLED * min(1.0, abs(now.metrics.fun))
                 or (least <= NEARLY and idle >= PATIENCE)
             )
 
-        run = drive(PrimalDual(), lp, Limits(AUXILIARY_TOL, None, self.deadline), None, observe)
+        limits = Limits(AUXILIARY_TOL, self.effort.max_iter, self.effort.deadline)
+        run = drive(PrimalDual(), lp, limits, None, observe)
         if run.stop in CUT_SHORT:
             raise CutShort(run.stop)
         return run

@@ -6,7 +6,7 @@ just two, of one shape: one finds a conflict, and one shrinks it to a vertex.
 
 import numpy as np
 
-from gramian.diagnose.conflicts import Conflicts, eased_lp, is_met
+from gramian.diagnose.conflicts import Conflicts, around, eased_lp, is_met
 from gramian.diagnose.host import HOST
 from gramian.diagnose.search import ends
 from gramian.model.box import Box
@@ -14,19 +14,20 @@ from gramian.model.box import Box
 
 class SpreadConflicts(Conflicts):
     def find(self) -> None:
-        self._find_in_place()
+        self.find_in_place()
 
     def thin(self) -> None:
         search = self.search
         if search.size == 1 or self._single_row() or search.size == 2:
             return
         assert search.best is not None
-        backend, rows, signs = search.model.backend, self.model.rows, np.sign(search.best)
+        model, signs = around(search.model, self.evidence.point), np.sign(search.best)
+        backend, rows = model.backend, around(self.model, HOST.asarray(self.evidence.point)).rows
         sides = np.where(signs > 0, rows.low, -np.inf), np.where(signs < 0, rows.high, np.inf)
         easing, kept = (
             backend.asarray(signs * self.sizes),
             Box(backend, *map(backend.asarray, sides)),
         )
-        for end in ends(search.solve(eased_lp(search.model, easing, kept), is_met)):
+        for end in ends(search.solve(eased_lp(model, easing, kept), is_met)):
             if not is_met(end) and self._offer(HOST.asarray(end.point.y)):
                 return

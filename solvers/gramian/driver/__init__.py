@@ -2,6 +2,7 @@
 
 from gramian.driver.loop import (
     Halt,
+    Lookout,
     Method,
     Observer,
     OuterMethod,
@@ -15,13 +16,16 @@ from gramian.driver.loop import (
 from gramian.driver.monitor import Stop
 from gramian.driver.protocol import InnerMethod, Report, Start
 from gramian.driver.run import CUT_SHORT, Iterate, Limits, Run
+from gramian.driver.watch import Clues
 
 __all__ = [
     "CUT_SHORT",
+    "Clues",
     "Halt",
     "InnerMethod",
     "Iterate",
     "Limits",
+    "Lookout",
     "Method",
     "Observer",
     "OuterMethod",

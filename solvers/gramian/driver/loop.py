@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Generic, TypeAlias
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeAlias
 
 from gramian import verify
 from gramian.driver import scalars
@@ -15,10 +15,11 @@ from gramian.driver.monitor import Progress, Stop, monitor
 from gramian.driver.protocol import InnerMethod, Report, Start, State, Work
 from gramian.driver.run import CUT_SHORT, Assessment, Iterate, Limits, Run
 from gramian.driver.settings import LONG_STEPS_FROM, PATIENCE, Criteria
+from gramian.driver.watch import Clues, Watch
 from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian.objectives import Objective
-from gramian_backend import clock
+from gramian_backend import Array, clock
 from gramian_backend.several import anywhere, device_count
 
 
@@ -81,6 +82,19 @@ class Subproblems:
         return run
 
 
+class Examiner(Protocol):
+    def __call__(self, clues: Clues, *, conflict: bool, ray: bool, search: bool) -> Stop:
+        """Answer the alarms that are raised: why the run should stop, if it should."""
+
+
+class Lookout(NamedTuple):
+    """What the user's own run has, and a subproblem's has not: it is watched."""
+
+    stated: Box
+    """The user's row bounds."""
+    examine: Examiner
+
+
 def _unchanged(now: Iterate) -> Iterate:
     return now
 
@@ -92,6 +106,7 @@ def drive(
     start: Start | None = None,
     observe: Observer = _unobserved,
     confirm: Callable[[Iterate], Iterate] = _unchanged,
+    lookout: Lookout | None = None,
 ) -> Run:
     """Step until the monitor, the clock or Ctrl-C stops the loop, or `observe` does with True.
 
@@ -101,11 +116,13 @@ def drive(
     max_iter = method.max_iter if limits.max_iter is None else limits.max_iter
     criteria = Criteria(tol, max_iter, PATIENCE * method.max_iter)
     run, progress = Run(Stop.NOT_YET), Progress()
+    stated = None if lookout is None else lookout.stated
     if isinstance(method, OuterMethod):
-        criteria = criteria._replace(polishing=0)  # A stage costs as much as a whole inner solve.
-        iterates = _stages(method, model, start, Subproblems(limits, run))
+        # A stage costs as much as a whole inner solve.
+        criteria = criteria._replace(polishing=0, repairing=0)
+        iterates = _stages(method, model, start, Subproblems(limits, run), stated)
     else:
-        iterates = _iterations(method, model, start, tol)
+        iterates = _iterations(method, model, start, tol, stated)
     try:
         while run.stop is Stop.NOT_YET:
             with watching_the_clock(model, limits, stepping=run.last is not None):
@@ -116,6 +133,10 @@ def drive(
             run.best = now if decision.is_best else run.best
             run.last = now if decision.finite else run.last or now
             run.stop = decision.stop.or_callback(run.nit > 0 and observe(run.nit, now))
+            if run.stop is Stop.NOT_YET and decision.examine and lookout and now.clues:
+                _, conflict, ray = now.signs
+                search = decision.search
+                run.stop = lookout.examine(now.clues, conflict=conflict, ray=ray, search=search)
             if run.stop is Stop.NOT_YET and _is_late(model, limits):
                 run.stop = Stop.TIME_LIMIT
     except Halt as halt:
@@ -123,7 +144,7 @@ def drive(
     except clock.OutOfTime:
         run.stop = Stop.TIME_LIMIT
         if run.last is None:
-            run.best = run.last = _before_any_work(model, start, tol)
+            run.best = run.last = verified(model, _before_any_work(model, start), tol)
     except KeyboardInterrupt:
         run.stop = Stop.KEYBOARD
     return run
@@ -145,46 +166,59 @@ def _is_late(model: Form, limits: Limits) -> bool:
 
 
 def _iterations(
-    method: InnerMethod[Any, Any], model: Form, start: Start | None, tol: float
+    method: InnerMethod[Any, Any], model: Form, start: Start | None, tol: float, stated: Box | None
 ) -> Iterator[Iterate]:
     clock.check()
     backend, work = model.backend, method.prepare(model, start)
     clock.check()
-    state, assessment = backend.compile(begin)(method, model, work, start, tol)
+    carried, assessment = backend.compile(begin)(method, model, work, start, tol, stated)
     while True:
         yield assessment.fetch(backend)
-        state, assessment = backend.compile(advance)(method, model, work, state, tol)
+        carried, assessment = backend.compile(advance)(method, model, work, carried, tol)
 
 
 def _stages(
-    method: OuterMethod[Any], model: Form, start: Start | None, inner: Subproblems
+    method: OuterMethod[Any],
+    model: Form,
+    start: Start | None,
+    inner: Subproblems,
+    stated: Box | None,
 ) -> Iterator[Iterate]:
-    tol = inner.limits.tol
+    backend, tol = model.backend, inner.limits.tol
+    watch = None if stated is None else backend.compile(Watch.of)(model, stated, tol)
     # Finding a start is a solve that may fail or be cut short, so there is a point before it.
-    yield _before_any_work(model, start, tol)
+    watch, now = watched(model, _before_any_work(model, start), tol, watch)
+    yield now
     state, counted = method.init(model, inner, start), 0
     while True:
         state = method.step(model, inner, state)
-        now = verified(model, method.report(model, state), tol)
+        watch, now = watched(model, method.report(model, state), tol, watch)
         now.extra["inner_nit"], counted = inner.outer.inner_nit - counted, inner.outer.inner_nit
         yield now
 
 
-def _before_any_work(model: Form, start: Start | None, tol: float) -> Iterate:
+def _before_any_work(model: Form, start: Start | None) -> Report:
     backend, box = model.backend, model.box
     x = backend.compile(Box.innermost)(box) if start is None else box.clip(start.x)
-    y = backend.xp.zeros_like(model.rows.low)
-    return verified(model, Report(x, y, sys.float_info.max, {}, pending=True), tol)
+    return Report(x, backend.xp.zeros_like(model.rows.low), sys.float_info.max, {}, pending=True)
 
 
 def verified(model: Form, report: Report, tol: float) -> Iterate:
     """Judge what host code proposes."""
+    return watched(model, report, tol, None)[1]
+
+
+def watched(
+    model: Form, report: Report, tol: float, watch: Watch | None
+) -> tuple[Watch | None, Iterate]:
+    """The same, as the next iterate of a run."""
     backend = model.backend
     # The method's own metrics stay outside, so that one compiled program serves every stage.
     proposal = Report(report.x, report.y, backend.asarray(0.0), {}, aggregate=report.aggregate)
     flags: dict[str, Any] = {name: bool(flag) for name, flag in _flags(report).items()}
-    return replace(
-        backend.compile(assess)(model, proposal, tol).fetch(backend),
+    watch, assessment = backend.compile(assess)(model, proposal, tol, None, watch)
+    return watch, replace(
+        assessment.fetch(backend),
         merit=float(report.merit),
         extra={name: float(value) for name, value in report.extra.items()},
         **flags,
@@ -192,35 +226,49 @@ def verified(model: Form, report: Report, tol: float) -> Iterate:
 
 
 def begin(
-    method: InnerMethod[Work, State], model: Form, work: Work, start: Start | None, tol: float
-) -> tuple[tuple[State, verify.Scales], Assessment]:
+    method: InnerMethod[Work, State],
+    model: Form,
+    work: Work,
+    start: Start | None,
+    tol: float,
+    stated: Box | None = None,
+) -> tuple[tuple[State, verify.Scales, Watch | None], Assessment]:
     """The start and its verification, as one program."""
     state, scales = method.init(model, work, start), verify.Scales.of(model)
-    return (state, scales), assess(model, method.report(work, state), tol, scales)
+    watch = None if stated is None else Watch.of(model, stated, tol)
+    watch, assessment = assess(model, method.report(work, state), tol, scales, watch)
+    return (state, scales, watch), assessment
 
 
 def advance(
     method: InnerMethod[Work, State],
     model: Form,
     work: Work,
-    carried: tuple[State, verify.Scales],
+    carried: tuple[State, verify.Scales, Watch | None],
     tol: float,
-) -> tuple[tuple[State, verify.Scales], Assessment]:
+) -> tuple[tuple[State, verify.Scales, Watch | None], Assessment]:
     """A step and its verification, as one program."""
-    state, scales = method.step(work, carried[0]), carried[1]
-    return (state, scales), assess(model, method.report(work, state), tol, scales)
+    state, scales, watch = carried
+    state = method.step(work, state)
+    watch, assessment = assess(model, method.report(work, state), tol, scales, watch)
+    return (state, scales, watch), assessment
 
 
 def assess(
-    model: Form, report: Report, tol: float, scales: verify.Scales | None = None
-) -> Assessment:
+    model: Form, report: Report, tol: float, scales: verify.Scales | None, watch: Watch | None
+) -> tuple[Watch | None, Assessment]:
     xp, flags = model.backend.xp, _flags(report)
     point, metrics = verify.measure(
         model, report.x, report.y, tol, report.aggregate, scales=scales, known=report.products
     )
-    values = [*metrics, report.merit, *report.extra.values(), *flags.values()]
+    signs: tuple[Array, ...] = ()
+    if watch is not None:
+        watch, metrics, signs = watch.after(model, point, metrics)
+    values = [*metrics, report.merit, *report.extra.values(), *flags.values(), *signs]
     numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in values])
-    return Assessment(point, numbers, tuple(report.extra), tuple(flags))
+    clues = None if watch is None else watch.clues
+    point = replace(point, products=None)
+    return watch, Assessment(point, numbers, clues, tuple(report.extra), tuple(flags))
 
 
 def _flags(report: Report) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from gramian_backend import Array
 
 
 class Stop(enum.IntEnum):
-    """Why a loop ended. Only `PROVED` says anything about the problem."""
+    """Why a loop ended. `PROVED` and the last two say something about the problem."""
 
     NOT_YET = 0
     PROVED = enum.auto()
@@ -25,6 +25,10 @@ class Stop(enum.IntEnum):
     TIME_LIMIT = enum.auto()
     CALLBACK = enum.auto()
     KEYBOARD = enum.auto()
+    CONFLICT = enum.auto()
+    """The rows cannot all be met exactly."""
+    RAY = enum.auto()
+    """There is a ray, if there is a point for it to start from."""
 
     def or_callback(self, asked: bool) -> "Stop":
         """A callback that asks to stop is obeyed, unless the run has an answer to give."""
@@ -39,6 +43,8 @@ class Quality(NamedTuple):
     error: Array
     residual: Array
     fun: Array
+    violation: Array = 0.0
+    """Above one, a row is plainly missed."""
 
 
 class Signals(NamedTuple):
@@ -49,6 +55,8 @@ class Signals(NamedTuple):
     finished: Array | None = None
     unsettled: Array = False
     """Whether it wants polishing even though the error is within tol."""
+    alarm: Array = False
+    """Whether it looks like a certificate of infeasibility or unboundedness."""
 
 
 class Progress(NamedTuple):
@@ -65,6 +73,8 @@ class Progress(NamedTuple):
     """Below this, f has diverged."""
     proofs: Array = 0
     """The iterations at whose end the best iterate was proved."""
+    search_from: Array = math.inf
+    """The iteration from which an alarm is worth an LP; NaN once one has been spent."""
 
 
 class Decision(NamedTuple):
@@ -72,6 +82,10 @@ class Decision(NamedTuple):
     finite: Array
     is_best: Array
     """Whether this iterate replaces the best so far."""
+    examine: Array
+    """Whether to test this iterate for a certificate before going on."""
+    search: Array
+    """Whether to spend an LP on that."""
 
 
 def monitor(
@@ -94,6 +108,9 @@ def monitor(
     falls = now.fun + criteria.descent * abs(now.fun) < past.fun
     descends = may_end & falls & (now.residual < criteria.feasible)
     proved = may_end & best.proved & (not own_goal)
+    alarm = may_end & signals.alarm
+    search = alarm & (nit >= past.search_from)
+    due = xp.where(alarm & (past.search_from == math.inf), nit + criteria.grace, past.search_from)
     progress = Progress(
         nit,
         best,
@@ -103,28 +120,34 @@ def monitor(
         idle=xp.where(nearer | lower | descends, 0, past.idle + 1),
         floor=xp.where(at_start, -criteria.divergence * xp.maximum(1.0, abs(now.fun)), past.floor),
         proofs=past.proofs + proved,
+        search_from=xp.where(search, math.nan, due),
     )
 
-    settled = (best.error <= criteria.tol) & xp.logical_not(signals.unsettled)
+    settled = (
+        (best.error <= criteria.tol) & (best.violation <= 1) & xp.logical_not(signals.unsettled)
+    )
+    polishing = xp.where(best.violation > 1, criteria.repairing, criteria.polishing)
     broken = xp.logical_not(finite)
     reasons = {
         Stop.UNDEFINED_AT_START: at_start & broken,
         Stop.CURVES_DOWN: may_end & signals.curves_down,
         Stop.FINISHED: may_end & (own_goal and signals.finished),
-        Stop.PROVED: proved & (settled | (progress.proofs > criteria.polishing)),
+        Stop.PROVED: proved & (settled | (progress.proofs > polishing)),
         Stop.STALLED: broken | (progress.idle >= criteria.patience) | (now.fun < progress.floor),
         Stop.ITERATION_LIMIT: nit >= criteria.max_iter,
     }
-    return progress, Decision(first(xp, reasons, Stop.NOT_YET), finite, is_best)
+    stop = first(xp, reasons, Stop.NOT_YET)
+    return progress, Decision(stop, finite, is_best, alarm & (stop == Stop.NOT_YET), search)
 
 
 def outranks(xp: Any, criteria: Criteria, one: Quality, other: Quality) -> Array:
-    """Whether `one` is strictly better: by proof, then by error, by residual, and by f."""
+    """Whether `one` is strictly better: by proof, plain misses, error, residual and f."""
 
     def keys(each: Quality) -> tuple[Array, ...]:
         error = xp.minimum(each.error, criteria.far)
         residual = xp.maximum(each.residual, criteria.feasible)
-        return xp.logical_not(each.proved), error, residual, each.fun
+        missed = xp.where(each.proved, xp.maximum(each.violation, 1.0), 1.0)
+        return xp.logical_not(each.proved), missed, error, residual, each.fun
 
     less = False
     for ours, theirs in zip(reversed(keys(one)), reversed(keys(other)), strict=True):

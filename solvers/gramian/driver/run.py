@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gramian.driver import scalars
 from gramian.driver.monitor import Quality, Signals, Stop, outranks
 from gramian.driver.settings import Criteria
+from gramian.driver.watch import Clues, Signs
 from gramian.verify import Metrics, Point
 from gramian_backend import Array, Backend, static, tree
 
@@ -36,18 +37,21 @@ class Iterate:
     pending: bool = False
     restored: bool = False
     """Whether it is of a transformed model, and has been taken back to the original."""
+    signs: Signs = field(default_factory=Signs)
+    clues: Clues | None = None
+    """Only a run that is watched has these two."""
 
     def proved(self, tol: float) -> Array:
         return self.metrics.optimal(tol) & (self.pending == 0)
 
     def quality(self, tol: float) -> Quality:
-        return Quality(
-            self.proved(tol), self.metrics.error, self.metrics.residual, self.metrics.fun
-        )
+        metrics, violation = self.metrics, self.signs.violation
+        return Quality(self.proved(tol), metrics.error, metrics.residual, metrics.fun, violation)
 
     @property
     def signals(self) -> Signals:
-        return Signals(self.merit, self.curves_down, self.finished)
+        alarm = self.signs.conflict | self.signs.ray
+        return Signals(self.merit, self.curves_down, self.finished, alarm=alarm)
 
 
 @tree
@@ -56,6 +60,7 @@ class Assessment:
 
     point: Point
     numbers: Array
+    clues: Clues | None
     extra_names: tuple[str, ...] = static()
     flag_names: tuple[str, ...] = static()
 
@@ -67,7 +72,8 @@ class Assessment:
         metrics, merit = Metrics(*(next(values) for _ in Metrics._fields)), next(values)
         extra = {name: next(values) for name in self.extra_names}
         flags = {name: as_flag(next(values)) for name in self.flag_names}
-        return Iterate(self.point, metrics, merit, extra, **flags)
+        signs = Signs() if self.clues is None else Signs(next(values), *map(as_flag, values))
+        return Iterate(self.point, metrics, merit, extra, signs=signs, clues=self.clues, **flags)
 
 
 @dataclass

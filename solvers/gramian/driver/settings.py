@@ -9,9 +9,12 @@ from gramian_backend import Array
 PATIENCE = 0.15
 # With fewer rows plus columns a step is over in a moment, so a time limit lets it finish.
 LONG_STEPS_FROM = 1000
-# The residual is relative to |A||x|, so a huge x can hide a contradiction. Before a point that
-# misses a row by this many times tol is called optimal, the model is searched for one.
-SUSPICIOUS = 100
+# A step raises the alarm when it is within about one part in this many of being a certificate. No
+# feasible problem of the public collections comes that near, and infeasible ones soon do.
+ALARM = 100.0
+# An x has run away beyond MODEST + RUNAWAY·(its size at the start). Up to MODEST, the rounding that
+# it brings to a row is too small to hide a plain miss.
+MODEST, RUNAWAY = 1e6, 10.0
 
 
 class Criteria(NamedTuple):
@@ -26,6 +29,10 @@ class Criteria(NamedTuple):
     polishing: int = 2
     """A small gap can hide errors that cancel, and fixes x only to its square root where f is
     curved. So this many iterations may follow a proved point, until its error is within tol."""
+    repairing: int = 8
+    """And this many, while it plainly misses a row."""
+    grace: int = 3
+    """Most alarms ripen into a certificate in this many iterations. A later one is worth an LP."""
     reduction: float = 0.9
     """It is progress when the error or the merit falls below this share of its least so far."""
     descent: float = 1e-4

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple, Protocol
 
 from gramian.driver.monitor import Stop
-from gramian.driver.settings import SUSPICIOUS
 from gramian.result import Status
 from gramian_backend import Array
 
@@ -16,7 +15,7 @@ class Ending(NamedTuple):
     proved: Array
     """Whether its best iterate is within tol."""
     violation: Array
-    """That iterate's, in units of tol."""
+    """That iterate's. Above one, it plainly misses a row."""
     limit_is_stall: bool
     """The user's own limit on iterations holds; a method's default one is a kind of stall."""
 
@@ -59,17 +58,31 @@ class Verdict(NamedTuple):
         return next((each for each, holds in self.claims().items() if holds), Status.INACCURATE)
 
 
-def judge(xp: Any, ending: Ending, checks: Checks) -> Verdict:
-    """Test a proof before it is believed, and look for a certificate where there is none."""
-    stop, curves_down = ending.stop, ending.stop == Stop.CURVES_DOWN
+def standing(xp: Any, ending: Ending) -> Verdict:
+    """Whether the run has a proof or has given up, before any test."""
+    stop = ending.stop
     checked = (ending.nit > 0) | (stop == Stop.PROVED)
     proved = ending.proved & checked & (stop != Stop.KEYBOARD) & (stop != Stop.CURVES_DOWN)
-    unproved = xp.logical_not(proved)
     stalled = (stop == Stop.STALLED) | (stop == Stop.UNDEFINED_AT_START)
-    gave_up = unproved & (stalled | ((stop == Stop.ITERATION_LIMIT) & ending.limit_is_stall))
+    diverged = (stop == Stop.CONFLICT) | (stop == Stop.RAY)
+    exhausted = (stop == Stop.ITERATION_LIMIT) & ending.limit_is_stall
+    return Verdict(stop, proved, xp.logical_not(proved) & (stalled | diverged | exhausted))
 
-    crosses, bulges = checks.convexity(proved | gave_up)
-    not_convex, proved, gave_up = curves_down | bulges, proved & (crosses == 0), gave_up | crosses
-    in_doubt = gave_up | (proved & (ending.violation > SUSPICIOUS))
-    infeasible, unbounded = checks.certificates(in_doubt & xp.logical_not(not_convex), unproved)
-    return Verdict(stop, proved, gave_up, not_convex, infeasible, unbounded, crosses)
+
+def needs_certificate(ending: Ending, so_far: Verdict) -> Array:
+    """A point that plainly misses a row is optimal only after a search has failed."""
+    return so_far.gave_up | (so_far.proved & (ending.violation > 1))
+
+
+def judge(xp: Any, ending: Ending, checks: Checks) -> Verdict:
+    """Test a proof before it is believed, and look for a certificate where there is none."""
+    so_far = standing(xp, ending)
+    stop, proved, gave_up = so_far[:3]
+    # A conflict among the rows owes nothing to f.
+    relies_on_f = proved | (gave_up & (stop != Stop.CONFLICT))
+    crosses, bulges = checks.convexity(relies_on_f)
+    not_convex = (stop == Stop.CURVES_DOWN) | bulges
+    so_far = Verdict(stop, proved & (crosses == 0), gave_up | crosses, not_convex, crosses=crosses)
+    needed = needs_certificate(ending, so_far) & xp.logical_not(not_convex)
+    infeasible, unbounded = checks.certificates(needed, xp.logical_not(proved))
+    return so_far._replace(infeasible=infeasible, unbounded=unbounded)

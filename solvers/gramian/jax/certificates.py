@@ -1,19 +1,23 @@
 """The search for a proof that a model is infeasible or unbounded, on the device.
 
-It solves `diagnose`'s two auxiliary problems, and offers every iterate to `verify`. Both are padded
-to one shape, so that they share one compiled loop.
+It solves `diagnose`'s auxiliary LPs, and offers every iterate to `verify`. They are padded to one
+shape, so that they share one compiled loop.
 """
 
+import enum
 from dataclasses import replace
 from typing import NamedTuple
 
 from gramian import verify
-from gramian.diagnose.certificates import FEASIBLE
-from gramian.diagnose.conflicts import MET, feasibility_lp
+from gramian.diagnose.certificates import BRIEF, FEASIBLE
+from gramian.diagnose.conflicts import around, feasibility_lp
+from gramian.diagnose.evidence import EXACTLY
 from gramian.diagnose.rays import recession
 from gramian.diagnose.search import AUXILIARY_TOL
-from gramian.driver import Iterate
-from gramian.driver.traced import drive, select
+from gramian.driver import Clues, Iterate
+from gramian.driver.monitor import first
+from gramian.driver.traced import Alarms, Loop, select
+from gramian.jax.control import only_if
 from gramian.jax.padding import padded
 from gramian.methods import PrimalDual
 from gramian.model.box import Box
@@ -24,58 +28,123 @@ from gramian_backend.jax_import import jax, jnp
 METHOD = PrimalDual()
 
 
-class Findings(NamedTuple):
-    """What has been verified."""
+class Stage(enum.IntEnum):
+    """The LPs, in their order."""
 
+    EXACT_ROWS = 0
+    WIDENED_ROWS = enum.auto()
+    STEEPEST_RAY = enum.auto()
+    NONE = enum.auto()
+
+
+class Findings(NamedTuple):
+    """What has been verified. It is `diagnose`'s `Evidence`, and a ray."""
+
+    point: Array
+    violation: Array
+    met_exactly: Array
+    feasible: Array
+    """Whether the point meets the rows closely enough for a ray to start from it."""
+    exact: Array
+    """Whether the rows conflict at all."""
     conflict: Array
-    feasible_point: Array
+    """Whether they do by more than their allowance."""
     ray: Array
 
+    @property
+    def met(self) -> Array:
+        return self.violation <= 1
 
-def search(
-    model: Form, best: Array, tol: Array, max_iter: Array, *, conflict: Array, ray: Array
-) -> Findings:
-    """Look for a conflict if asked; then, if asked and there is a feasible point, for a ray.
+    @property
+    def slight(self) -> Array:
+        return self.met & self.exact & ~self.conflict
 
-    A sublinear f has no LP for its rays. Its candidate is `best`, the x that has run away.
-    """
-    (m, n), tol = model.A.shape, jnp.minimum(tol, FEASIBLE)
-    polynomial = bool(model.f.degree)
+    @property
+    def settled(self) -> Array:
+        return self.conflict | self.slight | self.met_exactly
 
-    def is_ray(x: Array) -> Array:
-        return verify.proves_ray(model, x if polynomial else best)
 
-    def wanted(carry: tuple[Array, Findings]) -> Array:
-        stage, found = carry
-        then_ray = (stage == 1) & polynomial & ray & found.feasible_point & ~found.conflict
-        return ((stage == 0) & conflict) | then_ray
+class Inquiry(NamedTuple):
+    model: Form
+    allowance: verify.Allowance
+    max_iter: Array
 
-    def solve(carry: tuple[Array, Findings]) -> tuple[Array, Findings]:
-        stage, found = carry
-        lp = feasibility_lp(model)
-        if polynomial:
+    def begin(self) -> Findings:
+        return Findings(self.model.box.innermost(), jnp.float64(jnp.inf), *jnp.zeros(5, bool))
+
+    def examine(self, found: Findings, clues: Clues, alarms: Alarms, *, final: Array) -> Findings:
+        """Test the clues, and solve the LPs that are called for. A ray calls for a point."""
+
+        def at_hand() -> Findings:
+            pairs = jnp.stack([clues.y, clues.dy]), jnp.stack([clues.x, clues.dx])
+
+            def offer(found: Findings, pair: tuple[Array, Array]) -> tuple[Findings, None]:
+                return self._offer(found, *pair, located=False), None
+
+            return jax.lax.scan(offer, self._offer_point(found, clues.nearest), pairs)[0]
+
+        def following(done: Array, found: Findings) -> Array:
+            rows = ((alarms.conflict & alarms.search) | found.ray) & ~found.settled
+            ray = alarms.ray & alarms.search & bool(self.model.f.degree)
+            wanted = {
+                Stage.STEEPEST_RAY: ray & ~(found.ray | found.conflict | found.slight),
+                Stage.EXACT_ROWS: rows,
+                Stage.WIDENED_ROWS: rows & found.exact & ~found.met,
+            }
+            left = {stage: each & ~done[stage] for stage, each in wanted.items()}
+            return first(jnp, dict(sorted(left.items())), Stage.NONE)
+
+        def solve(carry: tuple[Array, Findings]) -> tuple[Array, Findings]:
+            done, found = carry
+            stage, most = following(done, found), jnp.where(final | found.ray, self.max_iter, BRIEF)
+            # In lockstep, the others come along.
+            budget = jnp.where(stage == Stage.NONE, 0, jnp.minimum(most, self.max_iter))
+            return done.at[stage].set(True), self._solve(stage, found, budget)
+
+        carry = jnp.zeros(len(Stage), bool), only_if(alarms.conflict | alarms.ray, at_hand, found)
+        return jax.lax.while_loop(lambda now: following(*now) != Stage.NONE, solve, carry)[1]
+
+    def _solve(self, stage: Array, found: Findings, budget: Array) -> Findings:
+        model, origin, (m, n) = self.model, found.point, self.model.A.shape
+        widened, for_ray = stage == Stage.WIDENED_ROWS, stage == Stage.STEEPEST_RAY
+        lp = feasibility_lp(around(model, origin, widened * self.allowance.at(model, origin)))
+        if model.f.degree:
             cube = _steepest_ray_lp(model)
             shape = cube.A.shape[0], n + 1
-            lp = select(stage == 0, padded(lp, shape), padded(cube, shape))
+            lp = select(for_ray, padded(cube, shape), padded(lp, shape))
 
         def observe(found: Findings, now: Iterate) -> tuple[Findings, Array]:
-            x, y, shortfall = now.point.x[:n], now.point.y[:m], now.metrics.fun
-            meets_rows = (stage == 0) & (shortfall <= tol) & (verify.residual_at(model, x) <= tol)
-            found = Findings(
-                found.conflict | verify.proves_conflict(model, y),
-                found.feasible_point | meets_rows,
-                found.ray | is_ray(x),
-            )
-            met = meets_rows & (jnp.maximum(shortfall, now.metrics.violation) <= MET)
-            return found, found.conflict | jnp.where(stage == 0, met, found.ray)
+            x, y = now.point.x[:n], now.point.y[:m]
+            found = select(for_ray, found, self._offer_point(found, model.box.clip(origin + x)))
+            found = self._offer(found, y, x, located=widened)
+            return found, jnp.where(for_ray, found.ray, found.settled | (widened & found.met))
 
-        budget = jnp.where(wanted(carry), max_iter, 0)  # In lockstep, the others come along.
-        work = METHOD.prepare(lp, None)
-        run = drive(METHOD, lp, work, AUXILIARY_TOL, budget, observe=observe, notes=found)
-        return stage + 1, run.notes
+        loop = Loop(METHOD, lp, METHOD.prepare(lp, None), AUXILIARY_TOL, budget, observe=observe)
+        run = loop.begin(notes=found)
+        notes: Findings = loop.drive(run, run.state).notes
+        return notes
 
-    nothing = Findings(*jnp.zeros(len(Findings._fields), bool))
-    return jax.lax.while_loop(wanted, solve, (jnp.int32(0), nothing))[1]
+    def _offer_point(self, found: Findings, x: Array) -> Findings:
+        model, allowance = self.model, self.allowance
+        violation = allowance.violation(model, x)
+        strict = allowance._replace(tol=jnp.minimum(allowance.tol, FEASIBLE))
+        offered = found._replace(
+            point=x,
+            violation=violation,
+            met_exactly=(violation <= 1) & (verify.residual_at(model, x) <= EXACTLY),
+            feasible=strict.violation(model, x) <= 1,
+        )
+        return select(violation <= found.violation, offered, found)
+
+    def _offer(self, found: Findings, y: Array, direction: Array, *, located: Array) -> Findings:
+        model, allowance, x = self.model, self.allowance, found.point
+        allowed = jnp.where(located, allowance.at(model, x), allowance.plain(model, x))
+        exact, counts = verify.proves_conflict(model, y, allowed)
+        return found._replace(
+            exact=found.exact | exact,
+            conflict=found.conflict | (counts & ~found.met),
+            ray=found.ray | verify.proves_ray(model, direction),
+        )
 
 
 def _steepest_ray_lp(model: Form) -> Form:

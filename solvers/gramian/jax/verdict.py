@@ -1,44 +1,103 @@
 """A whole solve as one program: the run, and then the status that it has earned."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from gramian import verify
 from gramian.diagnose.curvature import negligible_curvature, probe_directions
 from gramian.driver import Stop
 from gramian.driver.monitor import first
-from gramian.driver.traced import Verified, drive, select
-from gramian.driver.verdict import Ending, judge
+from gramian.driver.traced import Alarms, Loop, TracedRun, Verified, select
+from gramian.driver.verdict import Ending, judge, needs_certificate, standing
+from gramian.driver.watch import Watch
 from gramian.ipm.primal_dual import State
-from gramian.jax import certificates
-from gramian.jax.certificates import METHOD
+from gramian.jax.certificates import METHOD, Findings, Inquiry
 from gramian.jax.control import only_if, usual_promotion
 from gramian.jax.face import Face, closing, in_doubt
 from gramian.jax.solution import Solution, Status
 from gramian.jax.statement import is_valid
 from gramian.model import convexity
-from gramian.model.box import HAIR
+from gramian.model.box import HAIR, Box
 from gramian.model.form import Form
 from gramian.model.hessians import Diagonal
 from gramian.objectives.quadratic import QuadraticTerm
+from gramian.transforms.lowering import Lowering
 from gramian_backend import Array
-from gramian_backend.jax_import import jnp
+from gramian_backend.jax_import import jax, jnp
+
+
+class _Attempt(NamedTuple):
+    """The solve so far. Rows that conflict within tol are moved to agree, and it begins again."""
+
+    rows: Box
+    count: Array
+    again: Array
+    solution: Solution
+    face: Face
 
 
 @usual_promotion()
 def conclude(model: Form, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
-    valid, work = is_valid(model), METHOD.prepare(model, None)
+    (m, n), valid = model.A.shape, is_valid(model)
+
+    def attempt(before: _Attempt) -> _Attempt:
+        moved, spent = replace(model, rows=before.rows), before.solution.nit
+        # In lockstep, the others come along.
+        wanted = valid & before.again
+        solution, face, found = _solve(moved, model.rows, wanted, tol, max_iter, spent)
+        unanswered = (solution.status == Status.INACCURATE) & (before.count == 0)
+        rows = verify.rows_through(model, found.point)
+        return _Attempt(rows, before.count + 1, unanswered & found.slight, solution, face)
+
+    x, y, zero, lifted = (
+        jnp.zeros(n),
+        jnp.zeros(m),
+        jnp.int32(0),
+        jnp.zeros(Lowering.of(model).count),
+    )
+    solution = Solution(x, jnp.float64(0), y, x, zero, zero)
+    face = Face(jnp.zeros((2, n + m), bool), y, x, jnp.float64(0), lifted, lifted)
+    start = _Attempt(model.rows, zero, jnp.array(True), solution, face)
+    last = jax.lax.while_loop(lambda now: now.again, attempt, start)
+    return last.solution, last.face
+
+
+def _solve(
+    model: Form, stated: Box, valid: Array, tol: Array, max_iter: Array, spent: Array
+) -> tuple[Solution, Face, Findings]:
+    work, watch = METHOD.prepare(model, None), Watch.of(model, stated, tol)
 
     def trend(before: State, after: State) -> tuple[Array, Array]:
         """Derivatives need the active bounds, which a further step makes plain."""
         closed = closing(before.point, after.point)
         return closed, in_doubt(work, after.point, closed)
 
-    run = drive(METHOD, model, work, tol, jnp.where(valid, max_iter, 0), trend=trend)
-    best, nit, defined = run.best, run.progress.nit, run.stop != Stop.UNDEFINED_AT_START
+    loop = Loop(METHOD, model, work, tol, jnp.where(valid, max_iter - spent, 0), trend)
+    inquiry, fresh = Inquiry(model, watch.allowance, max_iter), loop.begin(watch=watch)
+
+    def stretch(carry: tuple[TracedRun, Findings]) -> tuple[TracedRun, Findings]:
+        """Run to the next alarm, or to the end. One compiled search serves both."""
+        run = loop.drive(carry[0], fresh.state)
+        ending, alarms = _ending(run), run.alarms
+        so_far = standing(jnp, ending)
+        final = needs_certificate(ending, so_far) & valid
+        alarms = select(final, Alarms(True, ~so_far.proved, True), alarms)
+        assert run.watch is not None
+        clues = run.watch.clues
+        clues = clues._replace(nearest=jnp.where(so_far.proved, run.best.point.x, clues.nearest))
+        found = inquiry.examine(carry[1], clues, alarms, final=final)
+        reasons = {Stop.CONFLICT: found.conflict | found.slight, Stop.RAY: found.ray}
+        stop = jnp.where(run.stop == Stop.NOT_YET, first(jnp, reasons, Stop.NOT_YET), run.stop)
+        return run._replace(stop=stop.astype(jnp.int32)), found
+
+    carry = fresh, inquiry.begin()
+    run, found = jax.lax.while_loop(lambda now: now[0].stop == Stop.NOT_YET, stretch, carry)
+    best, nit, defined = run.best, spent + run.progress.nit, run.stop != Stop.UNDEFINED_AT_START
     valid &= defined | model.f.known_convex
-    violation = best.metrics.violation / tol
-    ending = Ending(run.stop, nit, run.progress.best.proved, violation, limit_is_stall=True)
-    verdict = judge(jnp, ending, _Checks(model, best, valid, tol, max_iter))
+    ending = _ending(run)
+    # A point that plainly misses a row has no standing once a better one is known.
+    ending = ending._replace(proved=ending.proved & ~(found.slight & (ending.violation > 1)))
+    verdict = judge(jnp, ending, _Checks(model, best, valid, found))
 
     # A trace has no clock and no Ctrl-C, and it cannot raise an error.
     claims = {Status.INVALID_INPUT: ~valid} | {
@@ -53,7 +112,12 @@ def conclude(model: Form, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
     point = best.point.x, best.point.y, best.point.z
     x, y, z = select(valid & defined, point, (0.0, 0.0, 0.0))
     face = Face.at(work, best.point, best.trend)
-    return Solution(x, fun, y, z, status, nit.astype(jnp.int32)), face
+    return Solution(x, fun, y, z, status, nit.astype(jnp.int32)), face, found
+
+
+def _ending(run: TracedRun) -> Ending:
+    best = run.progress.best
+    return Ending(run.stop, run.progress.nit, best.proved, best.violation, limit_is_stall=True)
 
 
 class _Checks(NamedTuple):
@@ -62,19 +126,15 @@ class _Checks(NamedTuple):
     model: Form
     best: Verified
     valid: Array
-    tol: Array
-    max_iter: Array
+    found: Findings
 
     def convexity(self, needed: Array) -> tuple[Array, Array]:
         crosses, bulges = _test_convexity(self.model, self.best)
         return needed & self.valid & crosses, needed & self.valid & bulges
 
     def certificates(self, needed: Array, rays: Array) -> tuple[Array, Array]:
-        x, needed = self.best.point.x, needed & self.valid
-        found = certificates.search(
-            self.model, x, self.tol, self.max_iter, conflict=needed, ray=rays
-        )
-        return found.conflict, rays & found.feasible_point & found.ray
+        found, needed = self.found, needed & self.valid
+        return needed & found.conflict, needed & rays & found.feasible & found.ray
 
 
 def _test_convexity(model: Form, best: Verified) -> tuple[Array, Array]:

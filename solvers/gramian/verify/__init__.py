@@ -11,8 +11,16 @@ from gramian.verify.certificates import (
     proves_conflict,
     proves_ray,
     ray_certificate,
+    shortfall,
 )
-from gramian.verify.feasibility import largest, misses, residual_at
+from gramian.verify.feasibility import (
+    Allowance,
+    largest,
+    misses,
+    residual_at,
+    residual_of,
+    rows_through,
+)
 from gramian.verify.optimality import Metrics, Point, measure
 from gramian.verify.products import Products
 from gramian.verify.scales import Scales
@@ -24,6 +32,7 @@ __all__ = [
     "SUM_ROUNDING",
     "UNDERCUT",
     "Aggregate",
+    "Allowance",
     "Metrics",
     "Point",
     "Products",
@@ -37,5 +46,8 @@ __all__ = [
     "proves_ray",
     "ray_certificate",
     "residual_at",
+    "residual_of",
+    "rows_through",
+    "shortfall",
     "undercuts_tangent",
 ]

@@ -5,14 +5,19 @@ from collections.abc import Callable
 from gramian.model.form import Form
 from gramian.model.term import Term
 from gramian.verify.feasibility import largest, signed
-from gramian.verify.settings import CANCELLATION, CERTIFICATE_CUTS, CERTIFICATE_MARGIN
+from gramian.verify.settings import (
+    CANCELLATION,
+    CERTIFICATE_CUTS,
+    CERTIFICATE_MARGIN,
+    HIDDEN_CURVATURE,
+)
 from gramian_backend import Array
 
 
-def farkas_certificate(model: Form, y: Array) -> Array | None:
-    """y, tidied, if yᵀAx < yᵀr for every x in the bounds and r in the row bounds; else None."""
+def farkas_certificate(model: Form, y: Array, allowed: Array | float = 0.0) -> Array | None:
+    """y, tidied, if it shows that every x in the bounds misses a row by more than is `allowed`."""
     candidates = (_tidied(model, signed(model, y), cut) for cut in CERTIFICATE_CUTS)
-    return next((each for each in candidates if _contradicts(model, each)), None)
+    return next((each for each in candidates if _contradicts(model, each, allowed)[1]), None)
 
 
 def ray_certificate(model: Form, direction: Array) -> Array | None:
@@ -23,27 +28,35 @@ def ray_certificate(model: Form, direction: Array) -> Array | None:
     return next((each for each in candidates if _is_ray(model, each)), None)
 
 
-def proves_conflict(model: Form, y: Array) -> Array:
-    """Whether `farkas_certificate` accepts y, with no read from the device."""
-    return _at_any_cut(_contradicts, model, signed(model, y))
+def proves_conflict(model: Form, y: Array, allowed: Array) -> Array:
+    """Whether `farkas_certificate` accepts y with nothing allowed, and with this; traceable."""
+    return _at_any_cut(lambda each: _contradicts(model, each, allowed), model, signed(model, y))
 
 
 def proves_ray(model: Form, direction: Array) -> Array:
-    """The same for `ray_certificate`."""
-    return _at_any_cut(_is_ray, model, model.box.recession().clip(direction))
+    """Whether `ray_certificate` accepts the direction. It is traceable."""
+    inside = model.box.recession().clip(direction)
+    return _at_any_cut(lambda each: _is_ray(model, each), model, inside)
 
 
-def _at_any_cut(test: Callable[[Form, Array], Array], model: Form, vector: Array) -> Array:
+def shortfall(model: Form, y: Array) -> Array:
+    """The least that Σ|yᵢ|·(the miss of row i) can be within the bounds; zero if only rounding."""
+    xp, slope, terms = model.backend.xp, model.A.rmatvec(y), model.A.absolute().rmatvec(abs(y))
+    corner = xp.where(abs(slope) <= CANCELLATION * terms, 0.0, model.box.lowest(-slope))
+    sides = y * model.rows.lowest(y)
+    least = xp.sum(sides) - xp.sum(slope * corner)
+    rounding = CANCELLATION * xp.maximum(xp.sum(abs(sides)), xp.sum(terms * abs(corner)))
+    return xp.where(least > rounding, least, 0.0)
+
+
+def _at_any_cut(test: Callable[[Array], Array], model: Form, vector: Array) -> Array:
     backend, cuts = model.backend, model.backend.asarray(CERTIFICATE_CUTS)
-    return backend.xp.any(backend.map(lambda cut: test(model, _tidied(model, vector, cut)), cuts))
+    return backend.xp.any(backend.map(lambda cut: test(_tidied(model, vector, cut)), cuts), axis=0)
 
 
-def _contradicts(model: Form, y: Array) -> Array:
-    xp, slope = model.backend.xp, model.A.rmatvec(y)
-    nil = abs(slope) <= CANCELLATION * model.A.absolute().rmatvec(abs(y))
-    most = xp.where(nil, 0.0, slope * model.box.lowest(-slope))
-    terms = xp.concat([y * model.rows.lowest(y), -most])
-    return xp.sum(terms) > CERTIFICATE_MARGIN * (1 + xp.sum(abs(terms)))
+def _contradicts(model: Form, y: Array, allowed: Array | float) -> Array:
+    xp, least = model.backend.xp, shortfall(model, y)
+    return xp.stack([least > 0, least > xp.sum(abs(y) * allowed)])
 
 
 def _is_ray(model: Form, d: Array) -> Array:
@@ -53,13 +66,24 @@ def _is_ray(model: Form, d: Array) -> Array:
 
 
 def _falls_without_end(f: Term, d: Array) -> Array:
+    """P d = 0 holds only to rounding, which may hide a curvature κ, and so a floor rate²/2κ down.
+
+    A sum of squares has its floor no lower than f(0), or than its slopes on P's columns lead by
+    themselves. A ray must pass both.
+    """
     xp, recession = f.backend.xp, f.recession()
     if recession is None:
         return xp.zeros((), dtype=xp.bool, device=f.backend.device)
     rate, slope = recession.rate.evaluate(d)
-    falls = rate < -CERTIFICATE_MARGIN * xp.sum(recession.rate.magnitudes(d, slope).terms * abs(d))
+    rate_terms = recession.rate.magnitudes(d, slope).terms * abs(d)
+    falls = rate < -CERTIFICATE_MARGIN * xp.sum(rate_terms)
     for P in recession.flat:
-        falls = falls & xp.all(abs(P.matvec(d)) <= CANCELLATION * P.absolute().matvec(abs(d)))
+        image, terms = P.matvec(d), P.absolute().matvec(abs(d))
+        size, height = xp.sum(terms * abs(d)), abs(f.evaluate(xp.zeros_like(d))[0])
+        flat = xp.all(abs(image) <= CANCELLATION * terms)
+        flat = flat & (xp.sum(d * image) <= HIDDEN_CURVATURE * size)
+        slopes = xp.sum(xp.where(terms > 0, rate_terms, 0.0))
+        falls = falls & flat & (rate**2 >= HIDDEN_CURVATURE * (2 * size * height + slopes**2))
     return falls
 
 

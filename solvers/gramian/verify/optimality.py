@@ -6,7 +6,7 @@ from gramian.model.form import Form
 from gramian.model.term import Magnitudes
 from gramian.verify import settings
 from gramian.verify.aggregate import Aggregate
-from gramian.verify.feasibility import residual_of, signed, violation_of
+from gramian.verify.feasibility import residual_of, signed
 from gramian.verify.products import Products
 from gramian.verify.scales import Scales
 from gramian_backend import Array, tree
@@ -21,8 +21,6 @@ class Metrics(NamedTuple):
     residual: Array
     error: Array
     """The worst of the optimality conditions. Unlike `gap`, it is finite far from an optimum."""
-    violation: Array
-    """The worst violation of a row beside its own bound. A huge x cannot make this look small."""
 
     def optimal(self, tol: float) -> Array:
         return (self.residual <= tol) & (self.gap <= tol)
@@ -35,6 +33,8 @@ class Point:
     x: Array
     y: Array
     z: Array
+    products: Products | None = None
+    """Those that judging it took."""
 
 
 def measure(
@@ -58,7 +58,7 @@ def measure(
     f, xp, box, rows = model.f, model.backend.xp, model.box, model.rows
     scales = Scales.of(model) if scales is None else scales
     x, y = scales.domain.inside(box.clip(x)), signed(model, y)
-    _, Ax, row_terms, _, prices, price_terms = Products.of(model.A, x, y, known)
+    _, Ax, row_terms, _, prices, price_terms = products = Products.of(model.A, x, y, known)
 
     fun, gradient = f.evaluate(x)
     unit, sizes = xp.maximum(abs(fun), 1.0), f.magnitudes(x, gradient)
@@ -83,9 +83,8 @@ def measure(
     excess += settings.ROW_ROUNDING * xp.maximum(xp.sum(abs(y) * row_terms) - unit, 0.0)
     excess += settings.VALUE_ROUNDING * xp.sum(xp.where(box.fixed, 0 * x, sizes.value))
 
-    violation = violation_of(model, Ax)
-    metrics = Metrics(fun, fun - excess, abs(excess) / unit, residual, error, violation)
-    return Point(x, y, tangent.gradient - prices), metrics
+    metrics = Metrics(fun, fun - excess, abs(excess) / unit, residual, error)
+    return Point(x, y, tangent.gradient - prices, products), metrics
 
 
 class _Columns(NamedTuple):

@@ -29,12 +29,19 @@ GRADIENT_JUMP = 1e-2
 # How far f must fall below its tangent to be called not convex: beyond float32 or six-digit data.
 UNDERCUT = 1e-5
 
+# --- Rows
+
+# A row is plainly missed beyond this many times tol, in units of its largest entry.
+PLAIN_MISS = 100.0
+
 # --- Certificates
 
 # A sum counts as zero once it is this small beside its terms. There is no absolute floor, so the
 # proof does not depend on the units of rows or columns.
 CANCELLATION = 1e-13
-# A contradiction must be this large beside its terms, or it may be rounding in the user's data.
+# A fall of f must be this large beside its terms, or it may be rounding in the user's data.
 CERTIFICATE_MARGIN = 1e-10
+# Rounding in P, as in forming BᵀB, can add or hide this share of |d|ᵀ|P||d| in dᵀP d.
+HIDDEN_CURVATURE = 8 * EPSILON
 # An interior point leaves small entries where a certificate has zeros. These cuts are tried.
 CERTIFICATE_CUTS = (1e-4, 1e-6, 1e-8, 1e-10, 1e-12, 0.0)
