@@ -141,6 +141,14 @@ def runaway(problem: Problem, model: Form, direction: Vector) -> str:
     )
 
 
+def default_bounds(problem: Problem, weights: Vector) -> str:
+    columns = _listed(Axis("column", problem.n, problem.column_names), weights)
+    return (
+        f"The default bound x ≥ 0 binds on {columns}. Pass bounds=None if x is free, or "
+        "bounds=(0, None) if that is meant."
+    )
+
+
 def _listed(axis: Axis, weights: Any) -> str:
     """The entries that are not zero, by name, the weightiest first."""
     count = np.count_nonzero(weights)

@@ -2,19 +2,22 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
-from gramian import inputs, memory
+from gramian import inputs, labels, memory
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
+from gramian.labels import Labels
 from gramian.objectives import Objective, as_objective
 from gramian_backend import backend_of
 
 # Each row and column has two bounds, and checking them takes room for one more.
 BOUND_COPIES = 3
+# Known by its identity, since an equal tuple that the user wrote is a choice.
+DEFAULT_BOUNDS = (0, math.inf)
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -40,7 +43,8 @@ class Problem:
     n
         The number of variables, needed only when nothing else gives it.
     row_names, column_names
-        Used in messages and in written files.
+        Used in messages and in written files. By default they are the labels of any pandas
+        objects among the arguments, which must all have the same labels in the same order.
 
     Attributes
     ----------
@@ -69,6 +73,10 @@ class Problem:
     row_names: tuple[str, ...] | None
     column_names: tuple[str, ...] | None
 
+    # How it was stated. These are not fields, and the pickles of release 0.1.0 lack them.
+    _bounds_by_default = False
+    _column_labels = cast(Labels | None, None)
+
     def __init__(
         self,
         objective: Any,
@@ -76,7 +84,7 @@ class Problem:
         b: Any = None,
         *,
         row_bounds: Any = None,
-        bounds: Any = (0, math.inf),
+        bounds: Any = DEFAULT_BOUNDS,
         maximize: bool = False,
         n: int | None = None,
         row_names: Iterable[object] | None = None,
@@ -85,15 +93,16 @@ class Problem:
         given, objective = objective, as_objective(objective)
         inputs.refuse_tracers(A, b, row_bounds, bounds, *objective.arrays.values())
         check_rows_are_stated(A, b, row_bounds)
+        row_labels, column_labels = labels_of(objective, A, b, row_bounds, bounds)
+        by_default = bounds is DEFAULT_BOUNDS
         A = None if A is None else inputs.as_matrix("A", A)
         sides = inputs.split_bounds("bounds", bounds)
         n = count_variables(n, A, objective, sides)
         memory.require(None, _stated(0 if A is None else A.shape[0], n))
         A = _no_rows(n, getattr(objective, "P", given)) if A is None else A
 
-        rows, columns = Axis("row", A.shape[0]), Axis("column", n)
-        rows = Axis("row", rows.size, inputs.as_names("row_names", row_names, rows))
-        columns = Axis("column", n, inputs.as_names("column_names", column_names, columns))
+        rows = _named(Axis("row", A.shape[0]), row_names, row_labels)
+        columns = _named(Axis("column", n), column_names, column_labels)
         if b is None:
             row_bounds = inputs.as_bounds(
                 "row_bounds", inputs.split_bounds("row_bounds", row_bounds), rows
@@ -111,6 +120,8 @@ class Problem:
             maximize=bool(maximize),
             row_names=rows.names,
             column_names=columns.names,
+            _bounds_by_default=by_default,
+            _column_labels=column_labels,
         )
 
     @property
@@ -125,6 +136,38 @@ class Problem:
         sense = "maximise" if self.maximize else "minimise"
         kind = type(self.objective).__name__
         return f"<Problem: {sense} {kind}, {self.m} rows, {self.n} columns>"
+
+
+def has_default_bounds(problem: Problem) -> bool:
+    """Whether x ≥ 0 only because `bounds` was not given."""
+    return problem._bounds_by_default
+
+
+def check_labels(problem: Problem, name: str, vector: Any) -> None:
+    """Refuse a value for each variable whose labels are not the problem's."""
+    for own in labels.of_vector(name, vector):
+        labels.agreed(problem._column_labels, own)
+        labels.as_names(own, problem.column_names, "column_names")
+
+
+def labels_of(
+    objective: Objective, A: Any, b: Any, row_bounds: Any, bounds: Any
+) -> tuple[Labels | None, Labels | None]:
+    """Those of the rows and of the columns, on which the arguments must agree."""
+    sides = *labels.of_vector("b", b), *labels.of_sides("row_bounds", row_bounds)
+    return (
+        labels.agreed(*labels.of_rows("A", A), *sides),
+        labels.agreed(
+            objective.labels, *labels.of_columns("A", A), *labels.of_sides("bounds", bounds)
+        ),
+    )
+
+
+def _named(axis: Axis, given: Iterable[object] | None, found: Labels | None) -> Axis:
+    source = f"{axis.noun}_names"
+    # A vector of another length is about to be refused.
+    found = found if found and len(found.names) == axis.size else None
+    return replace(axis, names=labels.as_names(found, inputs.as_names(source, given, axis), source))
 
 
 def _stated(m: int, n: int) -> memory.Need:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from gramian import inputs, memory
+from gramian.default_bounds import noting_default_bounds
 from gramian.devices import check_spreadable, on_devices
 from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop
 from gramian.errors import InputError
@@ -16,7 +17,7 @@ from gramian.loading import load
 from gramian.methods import choose_method, mixes_precision
 from gramian.model.form import Form
 from gramian.outcome import Outcome
-from gramian.problem import Problem
+from gramian.problem import Problem, check_labels
 from gramian.recovery import Attempts
 from gramian.reporter import Reporter
 from gramian.result import Interrupted, LiveRecord, Result, Status
@@ -121,6 +122,7 @@ def solve(
                 reporter.introduce(model, order)
                 _require_one_call(model, first, (repr(chosen), mixed, limits.tol, limits.max_iter))
                 outcome = attempts.outcome(model, first)
+                outcome = noting_default_bounds(problem, model, outcome, limits.tol)
     except KeyboardInterrupt:
         outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", attempts.run.best)
     with inputs.eagerly():
@@ -185,6 +187,7 @@ def _require_one_call(model: Form, start: Start | None, settings: tuple[object, 
 def _start(start: Any, problem: Problem, backend: Backend) -> Start | None:
     if start is None:
         return None
+    check_labels(problem, "start", start)
     earlier = start if isinstance(start, Result) else None
     x = inputs.as_vector("start", earlier.x if earlier else start, Axis("column", problem.n))
     # Multipliers that diverged, or that belong to other rows, would mislead.

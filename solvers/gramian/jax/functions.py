@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gramian.errors import InputError
+from gramian.labels import refuse_pandas
 from gramian.model.analysis.reading import Reading
 from gramian.model.box import Box
 from gramian.model.form import Rows
@@ -59,9 +60,12 @@ def load(objective: UserObjective, box: Box, rows: Rows, args: tuple[Any, ...]) 
         f = PlainTerm(first, None, None, box, box.backend)
         reading = Reading(stage_captured(value, n), first, box)
         return with_structure(f, reading, rows, lambda: capture(second_order, n))
-    except IndexError as error:
-        raise InputError(f"The objective raised {summary(error)} for {n} variables.") from error
-    except _NEEDS_VALUES as error:
+    except (IndexError, TypeError, *_NEEDS_VALUES) as error:
+        refuse_pandas(error)
+        if isinstance(error, IndexError):
+            raise InputError(f"The objective raised {summary(error)} for {n} variables.") from error
+        if not isinstance(error, _NEEDS_VALUES):
+            raise
         raise InputError(
             f"JAX cannot trace the objective ({summary(error)}). Write it with jax.numpy, without "
             "branching on the values in x or args; or use gm.solve, outside the trace."

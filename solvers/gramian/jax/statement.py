@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gramian import inputs, memory
+from gramian import inputs, labels, memory
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.jax import functions
@@ -16,7 +16,7 @@ from gramian.model.form import Form, Rows
 from gramian.model.term import Term
 from gramian.objectives import Linear, Objective, as_objective
 from gramian.objectives.user_function import UserObjective
-from gramian.problem import Problem, check_rows_are_stated, count_variables
+from gramian.problem import Problem, check_rows_are_stated, count_variables, labels_of
 from gramian_backend import Array, get_backend
 from gramian_backend.jax_import import jnp
 
@@ -38,6 +38,7 @@ def model_of(
     """The problem as a minimisation."""
     backend, objective = get_backend("jax"), _as_objective(objective)
     check_rows_are_stated(A, b, row_bounds)
+    labels_of(objective, A, b, row_bounds, bounds)
     A = None if A is None else _as_matrix(A)
     sides = inputs.split_bounds("bounds", bounds)
     n = count_variables(n, A, objective, sides)
@@ -100,7 +101,7 @@ def _as_objective(objective: Any) -> Objective:
     # NaN in a cost vector gets a status, whether or not the call is traced.
     costs = inputs.shaped("c", inputs.as_floats("c", objective), None)
     linear = Linear(np.zeros(costs.size))
-    linear.c = costs
+    linear.c, linear.labels = costs, labels.agreed(*labels.of_vector("c", objective))
     return linear
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gramian import inputs
 from gramian.errors import InputError
 from gramian.inputs import Vector
+from gramian.labels import Labels
 from gramian.model.box import Box
 from gramian.model.term import Term
 
@@ -18,6 +19,11 @@ class Objective(ABC):
 
     # NumPy would otherwise take `np.float64(2) * objective` for a product of arrays.
     __array_ufunc__ = None
+    # And pandas would add it to each entry of a Series. A DataFrame's own priority is 4000.
+    __pandas_priority__ = 5000
+
+    labels: Labels | None = None
+    """Those of the variables, if its data came from pandas."""
 
     array_names: ClassVar[tuple[str, ...]] = ()
     """The attributes that may be JAX tracers, and have derivatives."""

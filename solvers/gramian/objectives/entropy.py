@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gramian import inputs
+from gramian import inputs, labels
 from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.model.box import Box
@@ -36,6 +36,7 @@ class Entropy(OnOrthant):
     array_names = ("c", "weight", "prior")
 
     def __init__(self, c: Any = None, weight: float = 1, prior: Any = None) -> None:
+        self.labels = labels.agreed(*labels.of_vector("c", c), *labels.of_vector("prior", prior))
         self.c = None if c is None else inputs.as_vector("c", c)
         self.weight = inputs.as_scalar("weight", weight)
         if not inputs.is_traced(self.weight) and self.weight <= 0:

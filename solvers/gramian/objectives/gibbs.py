@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gramian import inputs
+from gramian import inputs, labels
 from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.model.box import HAIR, Box
@@ -40,6 +40,7 @@ class Gibbs(OnOrthant):
     array_names = ("c",)
 
     def __init__(self, c: Any, phases: Any = None) -> None:
+        self.labels = labels.agreed(*labels.of_vector("c", c), *labels.of_vector("phases", phases))
         self.c = inputs.as_vector("c", c)
         inputs.require_known("phases", phases)
         numbers = inputs.as_vector(

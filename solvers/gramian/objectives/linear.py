@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from gramian import inputs
+from gramian import inputs, labels
 from gramian.model.box import Box
 from gramian.model.hessians import Diagonal, Hessian, Structure
 from gramian.model.step_control import SeparateSteps, StepControl
@@ -25,6 +25,7 @@ class Linear(Objective):
     array_names = ("c", "offset")
 
     def __init__(self, c: Any, offset: float = 0) -> None:
+        self.labels = labels.agreed(*labels.of_vector("c", c))
         self.c = inputs.as_vector("c", c)
         self.offset = inputs.as_scalar("offset", offset)
 

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gramian import inputs
+from gramian import inputs, labels
 from gramian.errors import InputError
 from gramian.model.box import HAIR, Box
 from gramian.model.cone import Epigraph
@@ -41,6 +41,10 @@ class Norm(Objective):
     def __init__(self, c: Any, indices: Any) -> None:
         self.c = inputs.as_vector("c", c)
         self.indices = _as_indices(indices, self.c.size)
+        # The labels of a mask are the variables'. Those of a list of numbers are not.
+        mask = labels.of_vector("indices", indices)
+        mask = mask if mask and to_numpy(indices).dtype == bool else []
+        self.labels = labels.agreed(*labels.of_vector("c", c), *mask)
 
     @property
     def size(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from gramian import inputs, memory
+from gramian import inputs, labels, memory
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.model import convexity
@@ -50,6 +50,9 @@ class Quadratic(Objective):
     """False once `check` has seen that P is semidefinite whatever the variables' units."""
 
     def __init__(self, P: Any, c: Any = None, offset: float = 0) -> None:
+        self.labels = labels.agreed(
+            *labels.of_rows("P", P), *labels.of_columns("P", P), *labels.of_vector("c", c)
+        )
         self.P = _symmetric(P)
         self.c = inputs.as_vector("c", 0 if c is None else c, Axis("column", self.size))
         self.offset = inputs.as_scalar("offset", offset)

@@ -12,6 +12,7 @@ import scipy.sparse
 
 from gramian import inputs
 from gramian.errors import InputError
+from gramian.labels import refuse_pandas
 from gramian.model.box import EPSILON, Box
 from gramian.model.term import Curvature, Magnitudes, Opaque, Term
 from gramian.objectives.base import Objective
@@ -144,6 +145,7 @@ class UserObjective(Objective):
         except MemoryError:
             raise
         except Exception as error:
+            refuse_pandas(error)
             # If it fails on plain numbers too, that failure is the one to report.
             _guarded("f", f, shape)(np.array(backend.to_host(box.innermost())))
             raise InputError(
@@ -187,6 +189,7 @@ def _guarded(
         except MemoryError:
             raise
         except Exception as error:
+            refuse_pandas(error)
             raise InputError(
                 f"The objective's {name} raised {summary(error)} at x = {brief(x)}."
             ) from error

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from gramian import inputs
+from gramian import inputs, labels
 from gramian.errors import InputError
 from gramian.inputs import Vector
 from gramian_backend.generic import to_numpy
@@ -54,6 +54,12 @@ def as_variables(name: str, value: Any) -> Vector:
     if not vector.size:
         raise InputError(f"{name} is empty. A problem needs at least one variable.")
     return vector
+
+
+def column_names(n: int, bounds: Any, *found: labels.Labels) -> tuple[str, ...] | None:
+    """The variables' labels, on which the arguments and a DataFrame of bounds must agree."""
+    each = (*found, *labels.of_rows("bounds", bounds))
+    return labels.as_names(labels.agreed(*(one for one in each if len(one.names) == n)))
 
 
 def as_host_matrix(name: str, value: Any, n: int) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from gramian import inputs
+from gramian import inputs, labels
 from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.problem import Problem
@@ -91,9 +91,12 @@ def linprog(
         )
     if callback is not None:
         require_callable("callback", callback)
+    columns = [*labels.of_vector("c", c), *labels.of_vector("x0", x0)]
+    columns += [*labels.of_columns("A_ub", A_ub), *labels.of_columns("A_eq", A_eq)]
     c = arguments.as_variables("c", c)
-    A_ub, b_ub = _block("ub", A_ub, b_ub, c.size)
-    A_eq, b_eq = _block("eq", A_eq, b_eq, c.size)
+    column_names = arguments.column_names(c.size, bounds, *columns)
+    A_ub, b_ub, ub_names = _block("ub", A_ub, b_ub, c.size)
+    A_eq, b_eq, eq_names = _block("eq", A_eq, b_eq, c.size)
     low, high = arguments.as_sides(bounds, c.size, (0, math.inf))
     if x0 is not None:
         x0 = inputs.as_vector("x0", arguments.as_numbers("x0", x0), Axis("column", c.size))
@@ -104,7 +107,14 @@ def linprog(
 
     blocks = Rows(A_ub, np.full(b_ub.size, -math.inf), b_ub), Rows(A_eq, b_eq, b_eq)
     rows = arguments.stacked(blocks, c.size)
-    problem = Problem(c, rows.A, row_bounds=(rows.low, rows.high), bounds=(low, high))
+    problem = Problem(
+        c,
+        rows.A,
+        row_bounds=(rows.low, rows.high),
+        bounds=(low, high),
+        row_names=names if 0 < len(names := ub_names + eq_names) == rows.low.size else None,
+        column_names=column_names,
+    )
 
     def at(x: Vector) -> dict[str, Any]:
         return {"x": x, "fun": float(c @ x), "slack": b_ub - A_ub @ x, "con": b_eq - A_eq @ x}
@@ -126,7 +136,9 @@ def linprog(
     return _with_a_point(result, at(result.x), low, high)
 
 
-def _block(kind: str, A: Any, b: Any, n: int) -> tuple[Any, Vector]:
+def _block(kind: str, A: Any, b: Any, n: int) -> tuple[Any, Vector, tuple[str, ...]]:
+    """The matrix, the right-hand side, and the rows' names if they have any."""
+    found = labels.agreed(*labels.of_rows(f"A_{kind}", A), *labels.of_vector(f"b_{kind}", b))
     A = np.zeros((0, n)) if A is None else arguments.as_host_matrix(f"A_{kind}", A, n)
     b = inputs.as_vector(f"b_{kind}", arguments.as_numbers(f"b_{kind}", [] if b is None else b))
     if b.size != A.shape[0]:
@@ -138,7 +150,7 @@ def _block(kind: str, A: Any, b: Any, n: int) -> tuple[Any, Vector]:
         raise InputError(
             f"b_{kind}[{i}] = {b[i]} counts as infinite, so no point meets its row. Rescale it."
         )
-    return A, b
+    return A, b, labels.as_names(found) or ()
 
 
 def _with_a_point(

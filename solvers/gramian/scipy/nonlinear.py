@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from gramian import labels
 from gramian.inputs import Axis, Vector, as_bounds
 from gramian.problem import Problem
 from gramian.result import LiveRecord, Result, Status
@@ -112,7 +113,8 @@ def minimize(
     )
     functions = Functions(fun, args if isinstance(args, tuple) else (args,), jac, hess, hessp)
     observe = None if callback is None else _observer(callback)
-    x0 = arguments.as_variables("x0", x0)
+    columns, x0 = labels.of_vector("x0", x0), arguments.as_variables("x0", x0)
+    column_names = arguments.column_names(x0.size, bounds, *columns)
     sides = arguments.as_sides(bounds, x0.size, (-math.inf, math.inf))
     low, high = as_bounds("bounds", sides, Axis("column", x0.size))
     linear = Constraints(constraints, x0, low, high)
@@ -121,6 +123,7 @@ def minimize(
         linear.rows.A,
         row_bounds=(linear.rows.low, linear.rows.high),
         bounds=(low, high),
+        column_names=column_names,
     )
     result = settings.solve(problem, x0, observe)
     if result.success and abs(result.fun) < SMALL_OBJECTIVE:
