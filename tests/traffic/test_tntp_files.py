@@ -124,6 +124,41 @@ def test_zone_numbers_may_skip_too(saved):
         read(*saved(trips=trips))
 
 
+def with_map_ids(saved, count, trips, nodes=(501, 640, 900, 950)):
+    ring = zip(nodes, [*nodes[1:], nodes[0]], strict=True)
+    links = "".join(f"{tail} {head} 9 1 1 0.15 4 0 0 1;\n" for tail, head in ring)
+    return read(*saved(f"<NUMBER OF ZONES> {count}\n<END OF METADATA>\n{links}", trips))
+
+
+BOTH_WAYS = "Origin 501\n640 : 1;\nOrigin 640\n501 : 2;\n"
+
+
+@pytest.mark.parametrize(
+    ("count", "trips", "line", "words"),
+    [
+        (2, BOTH_WAYS + "900 : 6;", 5, "zone 900 only receives trips.*name 3 zones.* is 2"),
+        (2, BOTH_WAYS + "950 : 1; 900 : 6;", 5, r"zone 900 only receives trips \(likewise 950\)"),
+        (2, BOTH_WAYS + "Origin 900\n501 : 6;", 5, "zone 900 only sends trips"),
+        (2, BOTH_WAYS + "641 : 6;", 5, "zone 641 is unknown: no link has that node"),
+        (3, BOTH_WAYS + "2 : 6;", 5, "zone 2 is unknown: no link has that node"),
+        (1, BOTH_WAYS, 1, "<NUMBER OF ZONES> is 1, but the trips name 2 zones"),
+    ],
+)
+def test_among_map_ids_the_zone_at_fault_is_blamed(saved, count, trips, line, words):
+    with pytest.raises(gm.FormatError, match=words) as caught:
+        with_map_ids(saved, count, trips)
+    assert caught.value.line == line
+
+
+def test_a_zone_with_a_map_id_may_have_no_trips(saved):
+    assert with_map_ids(saved, 3, BOTH_WAYS).zones.tolist() == [501, 640]
+
+
+def test_a_numbered_zone_without_links_is_not_blamed_for_a_slip(saved):
+    with pytest.raises(gm.FormatError, match="zone 7 is unknown: <NUMBER OF ZONES> is 3"):
+        with_map_ids(saved, 3, "Origin 1\n2 : 0; 3 : 1; 7 : 1;", nodes=(1, 3, 7))
+
+
 def test_columns_after_the_power_may_be_missing(saved):
     network = read(*saved(re.sub(r"\t50\t\d+\t1\t;", "", NET)))
     assert figures(network) == EXPECTED | {"toll": [0] * 4}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gramian import memory
+from gramian.errors import FormatError
 from gramian.formats import tntp
 from gramian.formats.content import within_memory
 from gramian.formats.files import FilePath, as_path
@@ -18,6 +19,8 @@ WEIGHTS = {"toll_weight": "TOLL FACTOR", "distance_weight": "DISTANCE FACTOR"}
 MOST_ZONES = 8192
 # The sums of the entries, the network's own copy, and what checking that takes.
 DEMAND_COPIES = 3
+# A message names no more zones than this.
+MOST_LISTED = 10
 
 
 def read(net: FilePath, trips: FilePath) -> Network:
@@ -73,25 +76,55 @@ def _weights(file: tntp.LinkFile | tntp.TripFile) -> dict[str, float]:
 
 
 def _zones(links: tntp.LinkFile, table: tntp.TripFile) -> Indices:
-    """The nodes from 1 up; or the nodes that the trips name, if there are just as many of those."""
+    """The nodes from 1 up to the header's count; or, where numbers skip, those the trips name."""
     nodes = np.union1d(links.columns["tail"], links.columns["head"])
-    named = np.union1d(np.array(list(table.headings), dtype=np.int64), table.destinations)
+    origins = np.array(list(table.headings), dtype=np.int64)
+    named = np.union1d(origins, table.destinations)
     count = _zone_count(links, table, nodes)
-    # Zone numbers can only skip where the nodes from 1 up to their count are not all there.
-    skips = count is None or not np.isin(np.arange(1, count + 1), nodes).all()
-    if skips and count in (None, named.size) and np.isin(named, nodes).all():
-        zones = named
-    else:
-        zones = np.intersect1d(named, nodes) if count is None else np.arange(1, count + 1)
-    if (unknown := np.setdiff1d(named, zones)).size:
-        zone = int(unknown[0])
-        line = table.headings.get(zone) or int(table.lines[table.destinations == zone][0])
-        reason = "no link has that node" if count is None else f"<{ZONES}> is {count}"
-        cause = f"zone {zone} is unknown: {reason}. Correct the entry, or the network."
-        raise table.document.error(cause, line)
-    if zones.size > MOST_ZONES:
-        raise table.document.error(f"there are {zones.size} zones, and the limit is {MOST_ZONES}.")
-    return zones
+    if count is not None:
+        numbered = np.arange(1, count + 1)
+        if not (beyond := np.setdiff1d(named, numbered)).size:
+            return numbered
+        # Zone numbers can only skip where the nodes from 1 up to their count are not all there.
+        may_skip = not np.isin(numbered, nodes).all()
+        # If most zones keep to the count, then one that does not is more likely a slip.
+        is_slip = 2 * beyond.size <= named.size and (
+            named.size < count or not np.isin(np.intersect1d(named, numbered), nodes).all()
+        )
+        if not may_skip or is_slip:
+            zone = beyond[np.isin(beyond, nodes).argmin()]  # One that is no node, if any.
+            reason = f"<{ZONES}> is {count}, so the zones are the nodes 1 to {count}"
+            raise _zone_error(table, zone, f"is unknown: {reason}", "the header")
+    if (strays := np.setdiff1d(named, nodes)).size:
+        raise _zone_error(table, strays[0], "is unknown: no link has that node", "the network")
+    if count is not None and named.size > count:
+        raise _too_many_zones(links, table, origins, named.size)
+    if named.size > MOST_ZONES:
+        raise table.document.error(f"there are {named.size} zones, and the limit is {MOST_ZONES}.")
+    return named
+
+
+def _too_many_zones(
+    links: tntp.LinkFile, table: tntp.TripFile, origins: Indices, size: int
+) -> FormatError:
+    """A zone that is named on one side only is a slip, or was left out of the count."""
+    document = links.document if ZONES in links.document.tags else table.document
+    receiving = np.setdiff1d(table.destinations, origins)
+    sending = np.setdiff1d(origins, table.destinations)
+    for zones, role in ((receiving, "receives"), (sending, "sends")):
+        if zones.size:
+            others = ", ".join(map(str, zones[1:MOST_LISTED]))
+            fault = (
+                f"only {role} trips{others and f' (likewise {others})'}. In all the trips name "
+                f"{size} zones, but <{ZONES}> is {document.whole_tag(ZONES)}"
+            )
+            return _zone_error(table, zones[0], fault, "the header")
+    return document.tag_error(ZONES, f"the trips name {size} zones. Correct the header.")
+
+
+def _zone_error(table: tntp.TripFile, zone: int, fault: str, or_else: str) -> FormatError:
+    line = table.headings.get(zone) or int(table.lines[table.destinations == zone][0])
+    return table.document.error(f"zone {zone} {fault}. Correct the entry, or {or_else}.", line)
 
 
 def _zone_count(links: tntp.LinkFile, table: tntp.TripFile, nodes: Indices) -> int | None:
