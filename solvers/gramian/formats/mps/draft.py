@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from gramian.formats.mps.fields import Refusal, shown
+from gramian.formats.mps.fields import Refusal
+from gramian.formats.refusals import shown, subject
 from gramian.inputs import INFINITE_FROM, Vector
 from gramian.objectives import Linear, Quadratic
 from gramian.objectives.quadratic import ASYMMETRY
@@ -97,8 +98,11 @@ class Draft:
         return self.rows[name]
 
 
-def as_problem(draft: Draft) -> Problem:
-    """The Problem in a draft. Where a convention had to decide, `draft.warnings` says so."""
+def as_problem(draft: Draft, glpk: bool) -> Problem:
+    """The Problem in a draft. Where a convention had to decide, `draft.warnings` says so.
+
+    `glpk` says that GLPK wrote the file, with its own sign for the constant.
+    """
     if not draft.columns:
         raise Refusal("the model has no columns. List at least one under COLUMNS.")
     rows, columns = list(draft.rows), list(draft.columns)
@@ -106,7 +110,7 @@ def as_problem(draft: Draft) -> Problem:
     constraints = [i for i, row_type in enumerate(draft.row_types) if row_type != "N"]
     intervals = np.array([_row_interval(draft, i, rows[i]) for i in constraints]).reshape(-1, 2)
     return Problem(
-        _objective(draft, matrix, columns),
+        _objective(draft, matrix, columns, glpk),
         matrix[constraints],
         row_bounds=(intervals[:, 0], intervals[:, 1]),
         bounds=_bounds(draft, columns),
@@ -116,14 +120,20 @@ def as_problem(draft: Draft) -> Problem:
     )
 
 
-def _objective(draft: Draft, matrix: Any, columns: list[str]) -> Linear | Quadratic:
+def _objective(draft: Draft, matrix: Any, columns: list[str], glpk: bool) -> Linear | Quadratic:
     row = draft.objective_row()
     c = np.zeros(len(columns)) if row is None else matrix[[row]].toarray().ravel()
     offset = 0.0
     if row is not None and (stated := draft.right_hand_sides.get(row)):
         if math.isinf(stated.value):
             raise Refusal("the objective's constant is infinite. Make it finite.", stated.line)
-        offset -= stated.value
+        offset += stated.value if glpk else -stated.value
+        if glpk and offset:
+            message = (
+                f"GLPK wrote this file, so the objective's constant is read as {offset:g}, where "
+                f"other solvers read {-offset:g}. For their sign, delete the comments above NAME."
+            )
+            draft.warnings.append((message, stated.line))
     P = _hessian(draft, columns)
     return Quadratic(P, c, offset) if P.count_nonzero() else Linear(c, offset)
 
@@ -210,7 +220,5 @@ def _warn_of(draft: Draft, lines: dict[int, int], trouble: str) -> None:
     """One warning for all the columns that are the keys of `lines`."""
     if lines:
         first, line = next(iter(lines.items()))
-        verb = "has" if len(lines) == 1 else f"and {len(lines) - 1} more have"
-        draft.warnings.append(
-            (f"column {shown(list(draft.columns)[first])} {verb} {trouble}", line)
-        )
+        name = list(draft.columns)[first]
+        draft.warnings.append((f"{subject('column', name, len(lines))} {trouble}", line))

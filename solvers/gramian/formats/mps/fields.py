@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable
 from typing import TypeAlias
 
-from gramian.inputs import INFINITE_FROM, quoted
+from gramian.formats.refusals import DECIMAL_POINT, shown
+from gramian.inputs import INFINITE_FROM
 
 Splitter: TypeAlias = Callable[[str], list[str]]
 
@@ -20,8 +21,6 @@ SPACED_NAME = re.compile(rf" .. (?:|.{{8}}  |.{{32}}   )(?:{INNER_BLANK})".encod
 SHAPE = bytes(code if bytes([code]).isspace() else ord("x") for code in range(256))
 # No line has more, so a huge line need not be split any further.
 MOST_FIELDS = 6
-# A message shows no more of a field than this.
-LONGEST_SHOWN = 80
 
 
 class Refusal(Exception):
@@ -30,10 +29,6 @@ class Refusal(Exception):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause, line)
         self.cause, self.line = cause, line
-
-
-def shown(field: str) -> str:
-    return quoted(field[:LONGEST_SHOWN]) + ("…" if len(field) > LONGEST_SHOWN else "")
 
 
 def split_free(line: str) -> list[str]:
@@ -97,10 +92,7 @@ def _as_float(field: str) -> float:
 
 def _why_not_a_number(field: str) -> str:
     if "," in field and is_number(field.replace(",", "").replace(".", "")):
-        return (
-            f"the number {shown(field)} has a comma. Write a decimal point for a decimal comma, "
-            "and no separator between thousands."
-        )
+        return f"the number {shown(field)} has a comma. {DECIMAL_POINT}"
     if field.lower().lstrip("+-") == "nan":
         return "the value is NaN. Check the step that computed it."
     return f"{shown(field)} is not a number. Write it like 12, -0.5 or 1.5e-3."

@@ -1,22 +1,22 @@
 """Reading MPS and QPS: telling fixed format from free, and headers from data."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from gramian.errors import FormatError
 from gramian.formats.mps.blocks import enter_columns, enter_quadratic
+from gramian.formats.mps.comments import GLPK_HEADER, PULP_SENSE, comment_start
 from gramian.formats.mps.draft import Draft, as_problem
 from gramian.formats.mps.fields import (
     Refusal,
     Splitter,
     may_hold_spaced_names,
-    shown,
     split_fixed,
     split_free,
 )
 from gramian.formats.mps.sections import SENSES, Sections, is_marker, unsupported
+from gramian.formats.refusals import shown
 from gramian.problem import Problem
 
 Handler: TypeAlias = Callable[[Sections, list[str], int], None]
@@ -51,7 +51,6 @@ UNSUPPORTED = {
 }
 HEADERS = {*PREAMBLE, *TABLES, *UNSUPPORTED, "ENDATA"}
 HEADERS_WITH_ARGUMENT = {*PREAMBLE, "QSECTION", "QCMATRIX"}
-PULP_SENSE = re.compile(r"\s*\*\s*SENSE\s*:\s*(\w+)\s*", re.IGNORECASE)
 # Lines are split off this many characters at a time: enough to pay for reading them together, and
 # few enough that a comment or a header among them slows down little else.
 BLOCK = 2**15
@@ -66,7 +65,7 @@ NOT_MPS = (
 def read_mps(text: str, path: str, relax: bool) -> Problem:
     try:
         draft = _in_either_format(text, relax)
-        problem = as_problem(draft)
+        problem = as_problem(draft, glpk=GLPK_HEADER.match(text) is not None)
     except Refusal as refusal:
         raise FormatError(refusal.cause, path, refusal.line) from None
     for message, line in draft.warnings:
@@ -78,15 +77,19 @@ def _in_either_format(text: str, relax: bool) -> Draft:
     """The formats differ only where a name holds a space. Then the whole file must fit just one."""
     if not any(map(may_hold_spaced_names, _blocks(text))):
         return Reader(split_free, relax).read(text)
-    drafts, refusals = [], []
+    readers, refusals = [], []
     for split in (split_free, split_fixed):
         try:
-            drafts.append(Reader(split, relax).read(text))
+            (reader := Reader(split, relax)).read(text)
+            readers.append(reader)
         except Refusal as refusal:
             refusals.append(refusal)
-    if not drafts:
+    if not readers:
         # The format that got further is the one that the author meant.
         raise max(refusals, key=lambda refusal: refusal.line or 0)
+    # What can be the end of a name, as in "pay $x", is that rather than a comment.
+    fewest = min(reader.comments for reader in readers)
+    drafts = [reader.sections.draft for reader in readers if reader.comments == fewest]
     if drafts[0] != drafts[-1]:
         raise Refusal(
             "the file is one model in free format, and another in fixed format with spaces in "
@@ -103,6 +106,7 @@ class Reader:
         self.sections = Sections(relax)
         self.section: str | None = None
         self.seen: set[str] = set()
+        self.comments = 0
 
     def read(self, text: str) -> Draft:
         lines = self._lines(text)
@@ -136,10 +140,18 @@ class Reader:
                 is_name = self.section in TABLES and content[0] != "*" and fields[0].strip("*")
                 if sense or not is_name:
                     continue
-            if "$" in content and "$" in fields[2:] and not self._is_declared("$"):
-                content = re.split(r"\s\$(?!\S)", content, maxsplit=1)[0]
-                fields = fields[: fields.index("$", 2)]
+            if "$" in content:
+                content = self._without_comment(content)
+                fields = split_free(content)
             yield line, content, fields
+
+    def _without_comment(self, content: str) -> str:
+        section = self.section or ""
+        if section not in TABLES and content.lstrip().upper().startswith("OBJSENS"):
+            section = "OBJSENSE"
+        start = comment_start(content, section, self.split, self.sections.draft)
+        self.comments += start is not None
+        return content[:start]
 
     def _left_over(self, text: str) -> Iterator[tuple[int, str]]:
         """The numbered lines, but for the blocks of them that could be entered whole."""

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 from gramian.formats.mps.draft import WIDE, Draft, Stated
-from gramian.formats.mps.fields import Refusal, coefficient, is_number, number, shown
+from gramian.formats.mps.fields import Refusal, coefficient, is_number, number
+from gramian.formats.refusals import out_of_scope, shown
 
 SENSES = dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE"), True) | dict.fromkeys(
     ("MIN", "MINIMIZE", "MINIMISE"), False
@@ -30,10 +31,7 @@ LONGEST_FLOAT = 24
 
 
 def unsupported(feature: str) -> Refusal:
-    return Refusal(
-        f"the model has {feature}, and Gramian solves only continuous models with linear "
-        "constraints. Take them out, or use a solver that supports them."
-    )
+    return Refusal(out_of_scope(feature))
 
 
 @dataclass
@@ -68,6 +66,7 @@ class Sections:
     draft: Draft = field(default_factory=Draft)
     sense_is_stated: bool = False
     among_integers: bool = False
+    binary_lines: set[int] = field(default_factory=set)
     rhs_sets: Sets = field(default_factory=lambda: Sets("RHS"))
     range_sets: Sets = field(default_factory=lambda: Sets("RANGES"))
     bound_sets: Sets = field(default_factory=lambda: Sets("BOUNDS"))
@@ -134,12 +133,19 @@ class Sections:
         column, value = self._column(name), number(text)
         if not self.bound_sets.counts(set_name, self.draft, line):
             return
+        if bound_type == "BV":
+            self.binary_lines.add(line)
         sides = (("lower", self.draft.lower), ("upper", self.draft.upper))
         for (side, stated), effect in zip(sides, effects, strict=True):
             if effect is None:
                 continue
             bound, earlier = effect if isinstance(effect, float) else value, stated.get(column)
-            # FR and then UP only narrows the interval; on any other pair, solvers disagree.
+            if earlier and bound_type == "BV" and 0 <= earlier.value <= 1:
+                continue
+            # FR and then UP only narrows the interval, as does BV with a bound within 0 to 1. On
+            # any other pair, solvers disagree.
+            if earlier and earlier.line in self.binary_lines and 0 <= bound <= 1:
+                earlier = None
             if earlier and math.isfinite(earlier.value) and earlier.value != bound:
                 raise Refusal(
                     f"column {shown(name)} already has the {side} bound {earlier.value}, from "

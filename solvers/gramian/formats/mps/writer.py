@@ -7,28 +7,33 @@ in both formats where its names and numbers are short, and in free format otherw
 import math
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from decimal import Decimal
-from itertools import chain, count, pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
 import scipy.sparse
 
 from gramian.errors import InputError
 from gramian.formats.mps.draft import WIDE
-from gramian.formats.mps.fields import NAME_WIDTH, NUMBER_WIDTH, shown
-from gramian.inputs import INFINITE_FROM
+from gramian.formats.mps.fields import NAME_WIDTH, NUMBER_WIDTH
+from gramian.formats.refusals import shown
+from gramian.formats.writing import (
+    INFINITY,
+    OTHERWISE,
+    numbered,
+    on_host,
+    require_finite,
+    section,
+    shortest,
+    slices,
+    unused,
+)
 from gramian.objectives import Linear, Quadratic
 from gramian.problem import Problem
-from gramian_backend.generic import to_numpy
 
-# Every reader takes this for infinity; not all of them know "inf".
-INFINITY = 1e30
 # Other readers take these for a header or a marker wherever they stand.
 RESERVED_COLUMNS = {"NAME", "OBJSENSE", "QSECTION", "QCMATRIX", "CSECTION"}
 RESERVED_ROWS = {"'MARKER'"}
-OTHERWISE = "or write .npz, which keeps any model as it is"
 
 
 class Row(NamedTuple):
@@ -46,7 +51,7 @@ class Writer:
         self.columns = _names("column", problem.column_names, problem.n, RESERVED_COLUMNS)
         taken = {*self.rows, *self.columns}
         self.cost, self.rhs, self.range_set, self.bound_set = (
-            _unused(stem, taken) for stem in ("COST", "RHS", "RNG", "BND")
+            unused(stem, taken) for stem in ("COST", "RHS", "RNG", "BND")
         )
         self.spaced_name = next((name for name in self.rows + self.columns if " " in name), None)
 
@@ -62,15 +67,15 @@ class Writer:
         yield from self._columns()
         yield "RHS\n"
         yield from self._right_hand_sides(rows)
-        yield from _section("RANGES", self._ranges(rows))
-        yield from _section("BOUNDS", self._bounds())
+        yield from section("RANGES", self._ranges(rows))
+        yield from section("BOUNDS", self._bounds())
         if isinstance(self.objective, Quadratic):
-            yield from _section("QUADOBJ", self._triangle(self.objective.P))
+            yield from section("QUADOBJ", self._triangle(self.objective.P))
         yield "ENDATA\n"
 
     def _columns(self) -> Iterator[str]:
-        _require_finite("c", self.objective.c)
-        entries = _by_column(_on_host("A", self.problem.A))
+        require_finite("c", self.objective.c)
+        entries = slices(on_host("A", self.problem.A))
         for name, cost, column in zip(self.columns, self.objective.c, entries, strict=True):
             # Only an entry declares a column, so an empty one states its zero cost.
             if cost or not column:
@@ -79,7 +84,7 @@ class Writer:
                 yield self._line("", name, self.rows[i], _text(value))
 
     def _right_hand_sides(self, rows: list[Row]) -> Iterator[str]:
-        _require_finite("offset", self.objective.offset)
+        require_finite("offset", self.objective.offset)
         if self.objective.offset:
             yield self._line("", self.rhs, self.cost, _text(-self.objective.offset))
         for name, row in zip(self.rows, rows, strict=True):
@@ -98,8 +103,8 @@ class Writer:
                 yield self._line(bound_type, self.bound_set, name, value)
 
     def _triangle(self, P: Any) -> Iterator[str]:
-        lower = scipy.sparse.tril(_on_host("P", P), format="csc")
-        for name, column in zip(self.columns, _by_column(lower), strict=True):
+        lower = scipy.sparse.tril(on_host("P", P), format="csc")
+        for name, column in zip(self.columns, slices(lower), strict=True):
             for i, value in column:
                 yield self._line("", name, self.columns[i], _text(value))
 
@@ -121,7 +126,7 @@ class Writer:
 
 def _names(noun: str, names: tuple[str, ...] | None, size: int, reserved: set[str]) -> list[str]:
     if names is None:
-        return [f"{noun[0].upper()}{index}" for index in range(size)]
+        return numbered(noun[0].upper(), size)
     for name, uses in Counter(names).items():
         if uses > 1:
             fault = f"is the name of {uses} {noun}s"
@@ -137,16 +142,6 @@ def _names(noun: str, names: tuple[str, ...] | None, size: int, reserved: set[st
     return list(names)
 
 
-def _unused(stem: str, taken: Collection[str]) -> str:
-    candidates = chain([stem], (f"{stem}{number}" for number in count(1)))
-    return next(name for name in candidates if name not in taken)
-
-
-def _section(header: str, lines: Iterator[str]) -> Iterator[str]:
-    if first := next(lines, None):
-        yield from chain((f"{header}\n", first), lines)
-
-
 def _row(name: str, low: float, high: float) -> Row:
     if low == high:
         return Row("E", low)
@@ -155,7 +150,7 @@ def _row(name: str, low: float, high: float) -> Row:
     if high == math.inf:
         return Row("G", low)
     width = high - low
-    _require_finite(f"the range of row {shown(name)}", width)
+    require_finite(f"the range of row {shown(name)}", width)
     # From the end nearer zero, a relative error in the width stays as small in the other end.
     row_type, near, far = ("G", low, high) if abs(low) <= abs(high) else ("L", high, low)
     for digits in (NUMBER_WIDTH, 17):  # Short if possible; 17 digits give any float.
@@ -178,31 +173,7 @@ def _bound_records(low: float, high: float) -> Iterator[tuple[str, str]]:
 
 
 def _text(value: float) -> str:
-    """The fewest digits that give back the same float."""
-    text = repr(value).removesuffix(".0")
+    text = shortest(value)
     if len(text) == NUMBER_WIDTH + 1 and abs(value) < 1:
         return text.replace("0.", ".", 1)  # Now it fits fixed format.
     return text
-
-
-def _on_host(name: str, matrix: Any) -> Any:
-    if not scipy.sparse.issparse(matrix):
-        matrix = np.asarray(to_numpy(matrix), dtype=np.float64)
-    matrix = scipy.sparse.csc_array(matrix)
-    _require_finite(name, matrix.data)
-    return matrix
-
-
-def _by_column(matrix: Any) -> Iterator[list[tuple[int, float]]]:
-    for start, end in pairwise(matrix.indptr.tolist()):
-        rows, values = matrix.indices[start:end].tolist(), matrix.data[start:end].tolist()
-        yield list(zip(rows, values, strict=True))
-
-
-def _require_finite(name: str, values: Any) -> None:
-    largest = np.max(np.abs(values), initial=0)
-    if largest >= INFINITE_FROM:
-        raise InputError(
-            f"{name} reaches {largest:g}, and in MPS a magnitude of {INFINITE_FROM:g} or more is "
-            f"infinite. Rescale the model, {OTHERWISE}."
-        )
