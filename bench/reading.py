@@ -1,7 +1,7 @@
-"""Reading MPS beside HiGHS's reader, at two sizes: python -m bench.reading.
+"""Reading MPS or LP beside HiGHS's reader, at two sizes: python -m bench.reading.
 
 The time for each nonzero stays level if reading is linear in the file's size. The model has ten
-entries in each column, one to a line with 17 digits, and a bound on every column.
+entries in each column, with 17 digits, and a bound on every column.
 """
 
 import argparse
@@ -59,9 +59,10 @@ def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nonzeros", nargs="+", type=int, default=(100_000, 1_000_000))
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--format", choices=("mps", "lp"), default="mps")
     options = parser.parse_args(arguments)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.mps")
+        path = Path(folder, f"model.{options.format}")
         print_table(HEADER, (measure(size, path, options.repeats) for size in options.nonzeros))
     return 0
 

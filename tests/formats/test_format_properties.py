@@ -58,7 +58,7 @@ def problems(draw):
 
 
 @repeatable
-@given(problems(), st.sampled_from(["model.mps", "model.npz", "model.qps.gz"]))
+@given(problems(), st.sampled_from(["model.mps", "model.npz", "model.qps.gz", "model.lp"]))
 def test_write_then_read_gives_the_same_model(folder, problem, name):
     write(problem, folder / name)
     assert facts(read(folder / name), names=False) == facts(problem, names=False)
@@ -66,7 +66,7 @@ def test_write_then_read_gives_the_same_model(folder, problem, name):
 
 @pytest.mark.slow
 @repeatable
-@given(NAMES, NAMES, st.sampled_from(["model.mps", "model.npz"]))
+@given(NAMES, NAMES, st.sampled_from(["model.mps", "model.lp", "model.npz"]))
 def test_names_are_kept_or_refused(folder, row, column, name):
     problem = plant(row_names=["a", row, "1"], column_names=[column, "b", "0"])
     try:
@@ -90,6 +90,23 @@ def reads_or_is_refused(path):
 @given(other_words(QPS, WORDS) | other_words(edited("glue", "g ue", QPS), WORDS))
 def test_a_file_with_other_words_reads_or_is_refused(folder, content):
     reads_or_is_refused(saved(folder, content))
+
+
+LP = (
+    "Maximize\n obj: 3 x - y + 1 + [ - x ^2 + x * y - y ^2 ] / 2\nSubject To\n c: x + 2 y <= 4\n"
+    " y - x >= -1\nBounds\n -1 <= x <= 3\n y free\nGeneral\n x\nEnd\n"
+)
+LP_WORDS = [
+    *("min", "st", "bounds", "bin", "end", "free", "inf", "x", "z", "e1", "d:", ":", "+", "-", "*"),
+    *("^", "[", "]", "/", "(", ")", "<=", ">=", "=", "0", "2", "1e999", "2x", "x[1]", "\\", ";"),
+]
+
+
+@pytest.mark.slow
+@settings(repeatable, max_examples=400)
+@given(other_words(LP, LP_WORDS), st.sampled_from([b"", b"\\ SCIP STATISTICS\n"]))
+def test_an_lp_file_with_other_words_reads_or_is_refused(folder, content, header):
+    reads_or_is_refused(saved(folder, header + content))
 
 
 def outcome(text, block):

@@ -60,7 +60,7 @@ def test_an_installed_copy_solves_a_model(tmp_path, source):
         assert Path(origin.strip()).parent == site / package
         assert (site / package / "py.typed").exists()
     metadata = next(site.glob("gramian-*.dist-info/METADATA")).read_text()
-    assert {"cuda12", "cuda13", "plot"} <= set(re.findall(r"Provides-Extra: (\S+)", metadata))
+    assert {"cuda12", "cuda13", "lp", "plot"} <= set(re.findall(r"Provides-Extra: (\S+)", metadata))
 
     np.savez(tmp_path / "model.npz", c=[1, 2], A=[[1, 1]], b=[3])
     answer = run([site / "bin" / "gramian", "solve", "model.npz", "--json"], **elsewhere)

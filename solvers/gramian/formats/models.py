@@ -6,11 +6,13 @@ from itertools import islice
 from pathlib import Path
 
 from gramian.errors import FormatError, InputError
-from gramian.formats import lp, npz
+from gramian.formats import npz
 from gramian.formats.content import COMPRESSIONS, as_text, read_bytes, within_memory
 from gramian.formats.files import FilePath, as_path, replacing
+from gramian.formats.lp import writer as lp
+from gramian.formats.lp.reader import is_lp, read_lp
+from gramian.formats.mps import writer as mps
 from gramian.formats.mps.reader import read_mps
-from gramian.formats.mps.writer import Writer
 from gramian.objectives import Linear, Quadratic
 from gramian.problem import Problem
 
@@ -22,7 +24,7 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
     """The model in an MPS, QPS, LP or `.npz` file.
 
     The content tells the format, the compression (gzip, bzip2 or xz) and the encoding. The file's
-    name plays no part. LP format needs highspy, from the extra `lp`.
+    name plays no part.
 
     Parameters
     ----------
@@ -45,7 +47,8 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
     Warns
     -----
     UserWarning
-        Where solvers read a file differently, such as at a negative upper bound.
+        Where solvers read a file differently, such as at a negative upper bound, and where a name
+        in an LP file looks like a slip.
 
     Examples
     --------
@@ -65,7 +68,7 @@ def read(path: FilePath, *, relax: bool = False) -> Problem:
                 return npz.read_npz(content, path)
             text = as_text(content, path)
             del content
-            reader = lp.read_lp if lp.is_lp(text) else read_mps
+            reader = read_lp if is_lp(text) else read_mps
             return reader(text, path, relax)
     except FormatError:
         raise
@@ -81,9 +84,9 @@ def write(problem: Problem, path: FilePath) -> None:
     problem
         With a `Linear` or `Quadratic` objective.
     path
-        A name ending in `.npz` gives a NumPy archive, and any other MPS, or QPS for a quadratic
-        objective; `.lp` is refused. A further `.gz`, `.bz2` or `.xz` compresses it. The file is
-        written whole or not at all.
+        A name ending in `.npz` gives a NumPy archive, one in `.lp` LP format, and any other MPS,
+        or QPS for a quadratic objective. A further `.gz`, `.bz2` or `.xz` compresses it. The file
+        is written whole or not at all.
 
     Raises
     ------
@@ -115,16 +118,11 @@ def write(problem: Problem, path: FilePath) -> None:
     name = Path(as_path(path).lower())
     compression = COMPRESSIONS.get(name.suffix)
     unpacked = name.stem if compression else name.name
-    if unpacked.endswith(".lp"):
-        # Other solvers go by the name, and could not read MPS under it.
-        raise InputError(
-            f"Cannot write {as_path(path)}: Gramian reads LP format, but does not write it. End "
-            "the name in .mps or .npz."
-        )
     if unpacked.endswith(".npz"):
         blocks = iter([npz.npz_bytes(problem, objective)])
     else:
-        blocks = _encoded(Writer(problem, objective).lines())
+        writer = lp.Writer if unpacked.endswith(".lp") else mps.Writer
+        blocks = _encoded(writer(problem, objective).lines())
     with (
         replacing(path) as file,
         compression.wrap(file, "wb") if compression else nullcontext(file) as output,

@@ -1,0 +1,1 @@
+"""CPLEX's LP format, with what other tools have added to it."""
