@@ -1,5 +1,6 @@
 """The problem as the user states it."""
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -75,7 +76,7 @@ class Problem:
 
     # How it was stated. These are not fields, and the pickles of release 0.1.0 lack them.
     _bounds_by_default = False
-    _column_labels = cast(Labels | None, None)
+    _row_labels = _column_labels = cast(Labels | None, None)
 
     def __init__(
         self,
@@ -121,6 +122,7 @@ class Problem:
             row_names=rows.names,
             column_names=columns.names,
             _bounds_by_default=by_default,
+            _row_labels=row_labels,
             _column_labels=column_labels,
         )
 
@@ -141,6 +143,15 @@ class Problem:
 def has_default_bounds(problem: Problem) -> bool:
     """Whether x ≥ 0 only because `bounds` was not given."""
     return problem._bounds_by_default
+
+
+def without_labels(problem: Problem) -> Problem | None:
+    """A copy with only the names that were given as such. None if it has no others."""
+    found = {"row_names": problem._row_labels, "column_names": problem._column_labels}
+    taken = [key for key, own in found.items() if own and getattr(problem, key) is own.names]
+    plain = copy.copy(problem)
+    vars(plain).update(dict.fromkeys(taken))
+    return plain if taken else None
 
 
 def check_labels(problem: Problem, name: str, vector: Any) -> None:

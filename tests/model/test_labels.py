@@ -76,6 +76,18 @@ def test_labels_become_names(backend):
     assert gm.solve(problem, backend=backend).fun == pytest.approx(-4.5)
 
 
+def test_labels_that_mps_cannot_hold_do_not_cost_the_file(tmp_path):
+    path, long = tmp_path / "model.mps", c.rename({"oil": "heavy crude oil"})
+    gm.write(gm.Problem(c, A, b), path)
+    assert gm.read(path).column_names == tuple(GOODS)
+    with pytest.warns(UserWarning, match="labels were left out.*heavy crude oil"):
+        gm.write(problem := gm.Problem(long, A.to_numpy(), [3, 2], row_names=ROWS), path)
+    assert_allclose(gm.read(path).objective.c, c)
+    assert gm.read(path).row_names == tuple(ROWS) and "heavy crude oil" in problem.column_names
+    with pytest.raises(gm.InputError, match="has a space"):
+        gm.write(gm.Problem(long, column_names=long.index), path)
+
+
 def test_messages_use_them():
     assert '"budget"' in gm.solve(gm.Problem(c, A, b * [-1, 1])).message
     assert '"budget"' in gm.linprog(c, A, b * [-1, 1]).message

@@ -1,5 +1,6 @@
 """`read` and `write`: the choice of format for a model."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import nullcontext
 from itertools import islice
@@ -14,7 +15,7 @@ from gramian.formats.lp.reader import is_lp, read_lp
 from gramian.formats.mps import writer as mps
 from gramian.formats.mps.reader import read_mps
 from gramian.objectives import Linear, Quadratic
-from gramian.problem import Problem
+from gramian.problem import Problem, without_labels
 
 # A compressor is slow when it is handed one line at a time.
 LINES_PER_WRITE = 10_000
@@ -115,6 +116,17 @@ def write(problem: Problem, path: FilePath) -> None:
             f"{type(objective).__name__}. Write the constraints with a linear objective, and keep "
             "this one in a Python file for --objective."
         )
+    try:
+        _write(problem, objective, path)
+    except InputError as error:
+        # Labels from pandas became names unasked, so they must not cost the file.
+        if (plain := without_labels(problem)) is None:
+            raise
+        _write(plain, objective, path)
+        warnings.warn(f"The pandas labels were left out of the file: {error}", stacklevel=2)
+
+
+def _write(problem: Problem, objective: Linear | Quadratic, path: FilePath) -> None:
     name = Path(as_path(path).lower())
     compression = COMPRESSIONS.get(name.suffix)
     unpacked = name.stem if compression else name.name
