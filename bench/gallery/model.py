@@ -21,6 +21,8 @@ class Answer:
     status: str = "optimal"
     beyond_float64: bool = False
     """Whether `inaccurate` is a fair answer too."""
+    cancels: bool = False
+    """Whether terms cancel at x to so many digits that it cannot be stated much further out."""
     borderline: bool = False
     """Whether the model is within a few tol of infeasibility, so that its rows' units decide."""
 

@@ -26,7 +26,7 @@ def shifted(model: Model, rng: Generator) -> Model | None:
     statement, answer = model.statement, model.answer
     ones = np.ones_like(statement.origin)
     sizes = ones if answer.x is None else abs(answer.x - statement.origin)
-    zero = FARTHEST_SHIFT * sizes * rng.uniform(-1, 1, ones.size)
+    zero = (1 if answer.cancels else FARTHEST_SHIFT) * sizes * rng.uniform(-1, 1, ones.size)
     room = max(TOL / 100 * abs(answer.value), 2 * rounding_in_value(statement, answer))
     while True:
         moved = _substituted(model, ones, zero)

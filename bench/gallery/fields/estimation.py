@@ -46,7 +46,7 @@ def timestamp_trend(rng: Generator, span: int, form: str) -> Model:
     value, (slope, level) = least_squares(np.vander(t - NOW, 2), y)
     x = np.array([slope, level - slope * NOW])
     x = np.r_[x, y - level - slope * (t - NOW)] if form == "residuals" else x
-    return Model(fit(np.vander(t, 2), y, form), Answer(value, x, unique=True))
+    return Model(fit(np.vander(t, 2), y, form), Answer(value, x, unique=True, cancels=True))
 
 
 @family(span=[HOUR, DAY, 30 * DAY, YEAR])
@@ -69,7 +69,7 @@ def calendar_polynomial(rng: Generator, degree: int, form: str) -> Model:
     curve = np.polynomial.Polynomial.fit(years, y, degree)
     x, residuals = curve.convert().coef[::-1], y - curve(years)
     x = np.r_[x, residuals] if form == "residuals" else x
-    answer = Answer(residuals @ residuals, x)
+    answer = Answer(residuals @ residuals, x, cancels=degree > 1)
     if degree > 3:  # Even at the optimum, f is then computed to only five digits.
         answer = replace(answer, scale=100 * answer.value, beyond_float64=True)
     return Model(fit(np.vander(years, degree + 1), y, form), answer)
@@ -102,7 +102,7 @@ def hodrick_prescott(rng: Generator, period: str, form: str) -> Model:
         trend = cp.Variable(n)
         cost = cp.sum_squares(y - trend) + weight * cp.sum_squares(cp.diff(trend, 2))
         statement = InCvxpy(cp.Problem(cp.Minimize(cost)), trend)
-    return Model(statement, Answer(value, x, unique=True))
+    return Model(statement, Answer(value, x, unique=True, cancels=period == "day"))
 
 
 @family(steps=[20, 150], noise=[0.02, 5], northing=[0, 5.4e6])
@@ -143,7 +143,7 @@ def robust_line(rng: Generator, against: str, norm: float) -> Model:
     tame = by_peer(written(u)).answer
     slope, level, *errors = tame.x
     x = np.r_[slope / span, level - slope * first / span, errors]
-    return Model(written(t), Answer(tame.value, x))
+    return Model(written(t), Answer(tame.value, x, cancels=against == "seconds"))
 
 
 @family(n=[30, 600], unit=[1e-6, 1, 1e5])
