@@ -21,8 +21,8 @@ GLPK_CONSTANT = re.compile(rf"\\\*[ \t]*constant term[ \t]*=[ \t]*([-+]?{NUMBER}
 TEXT_AFTER_COMMENT = re.compile(r"\\\*.*?\*\\[ \t]*+[^\s\\]")
 
 # Gramian's own two notes. Other readers skip them, and get the same model in another form.
-UPPER_SIDE = "\\ the upper side of the row above"
-ENDS_IN_UPPER_SIDE = re.compile(rf"[ \t]*+{re.escape(UPPER_SIDE)}")
+UPPER_SIDE = "\\ The two rows above are the sides of one row."
+ENDS_IN_UPPER_SIDE = re.compile(rf"\s*+{re.escape(UPPER_SIDE)}")
 TRUE_NAME = re.compile(r'\\ The (row|column) (\S++) stands for (".*")')
 
 

@@ -86,7 +86,8 @@ class Writer:
             yield from _wrapped(name, [*terms, side])
             if -math.inf < low < high < math.inf:
                 label = serial(name, "upper", self.labels)
-                yield from _wrapped(label, [*terms, f"<= {shortest(high)} {UPPER_SIDE}"])
+                yield from _wrapped(label, [*terms, f"<= {shortest(high)}"])
+                yield f"{UPPER_SIDE}\n"  # GLPK takes no comment on the line of a side.
 
     def _bounds(self) -> Iterator[str]:
         lows, highs = (side.tolist() for side in self.problem.bounds)
