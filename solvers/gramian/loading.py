@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import scipy.sparse
 
 from gramian import inputs, memory
@@ -55,10 +56,11 @@ def form_of(problem: Problem | Statement, backend: Backend, term: Loader) -> For
     summands = _summands(problem.objective)
     can_grow = len(summands) == 1 or all(_can_widen(part, backend) for _, part in summands)
     size = Rows(m, _stays_sparse(problem.A, backend), can_grow)
+    domain = problem.objective.domain(problem.bounds)
     with failing_together(backend):
         box, rows = (
             Box(backend, backend.asarray(low), backend.asarray(high))
-            for low, high in (problem.objective.domain(problem.bounds), problem.row_bounds)
+            for low, high in (domain, problem.row_bounds)
         )
         terms = [_weighted(term, part, sign, weight, box, size) for weight, part in summands]
     if isinstance(problem.objective, Sum):
@@ -66,7 +68,14 @@ def form_of(problem: Problem | Statement, backend: Backend, term: Loader) -> For
         terms.append(LinearTerm(backend.xp.zeros_like(box.low), offset, backend))
     in_doubt = any(isinstance(part, Quadratic) and part.doubtful for _, part in summands)
     place = backend.spread if isinstance(backend, Spreading) else backend.matrix
-    return Form(sums.total(terms, in_doubt=in_doubt), place(problem.A), box, rows, backend)
+    f, bounded = sums.total(terms, in_doubt=in_doubt), _is_bounded(*domain)
+    return Form(f, place(problem.A), box, rows, backend, bounded=bounded)
+
+
+def _is_bounded(*sides: Vector) -> bool:
+    """A side that is a tracer may be infinite."""
+    known = [np.isfinite(side) for side in sides if isinstance(side, np.ndarray)]
+    return bool(np.all(np.any(known, axis=0)))
 
 
 def _summands(objective: Objective) -> tuple[Summand, ...]:

@@ -214,7 +214,8 @@ def watched(
     """The same, as the next iterate of a run."""
     backend = model.backend
     # The method's own metrics stay outside, so that one compiled program serves every stage.
-    proposal = Report(report.x, report.y, backend.asarray(0.0), {}, aggregate=report.aggregate)
+    proposal = Report(report.x, report.y, backend.asarray(0.0), {})
+    proposal = proposal._replace(aggregate=report.aggregate, decrement=report.decrement)
     flags: dict[str, Any] = {name: bool(flag) for name, flag in _flags(report).items()}
     watch, assessment = backend.compile(assess)(model, proposal, tol, None, watch)
     return watch, replace(
@@ -259,7 +260,15 @@ def assess(
 ) -> tuple[Watch | None, Assessment]:
     xp, flags = model.backend.xp, _flags(report)
     point, metrics = verify.measure(
-        model, report.x, report.y, tol, report.aggregate, scales=scales, known=report.products
+        model,
+        report.x,
+        report.y,
+        tol,
+        report.aggregate,
+        scales=scales,
+        known=report.products,
+        newton=report.newton,
+        decrement=report.decrement,
     )
     signs: tuple[Array, ...] = ()
     if watch is not None:

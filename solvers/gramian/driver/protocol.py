@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 from gramian.model.form import Form
 from gramian.objectives import Objective
-from gramian.verify import Aggregate, Products
+from gramian.verify import Aggregate, NewtonSteps, Products
 from gramian_backend import Array
 
 Work = TypeVar("Work")
@@ -36,6 +36,10 @@ class Report(NamedTuple):
     """Tangents that may bound f better than the one at x."""
     products: Products | None = None
     """Those that the step has taken, which its verification need not take again."""
+    newton: NewtonSteps | None = None
+    """For the test of flat directions, which is made only of a point that passes all others."""
+    decrement: Array | None = None
+    """The outcome of that test, for a point that has had it."""
 
 
 class InnerMethod(Protocol[Work, State]):

@@ -59,6 +59,7 @@ class Transformed:
         if now.restored:
             return now
         report = self._report(now.point.x, now.point.y, now.point.z)
+        report = report._replace(decrement=self.original.backend.asarray(now.metrics.decrement))
         whole = verified(self.original, report, self.limits.tol)
         return replace(now, point=whole.point, metrics=whole.metrics, restored=True)
 

@@ -73,7 +73,7 @@ class Elimination:
     ) -> "Elimination":
         model, xp, n = work.model, work.backend.xp, work.n
         H = Diagonal(xp.zeros_like(model.box.low)) if H is None else H
-        rho = settings.PRIMAL_PROXIMITY * tuning.balance * sizes.dual / sizes.primal
+        rho = settings.PRIMAL_PROXIMITY * tuning.balance * sizes.proximal
         delta = settings.DUAL_PROXIMITY / tuning.balance * (sizes.primal / sizes.dual)[n:]
         barrier_diagonal = barrier_diagonal + settings.LEFT_IN * rho
         inverse_diagonal = xp.where(model.rows.fixed, 0.0, 1 / barrier_diagonal[n:])

@@ -14,6 +14,7 @@ from typing import ClassVar, NamedTuple
 from gramian import inputs
 from gramian.driver import Report, Start
 from gramian.ipm import correctors, settings, starting_point
+from gramian.ipm.decrement import FreeNewton
 from gramian.ipm.elimination import Tuning
 from gramian.ipm.linearisation import Linearisation
 from gramian.ipm.steering import Steering
@@ -127,7 +128,8 @@ class PrimalDual:
         primal_step, dual_step = state.steps
         extra = {"mu": mu / work.scaling.weight, "primal_step": primal_step, "dual_step": dual_step}
         (x, y), products = work.undo(point.v, point.y), work.undo_products(state.products)
-        return Report(x, y, merit, extra, curves_down=state.curves_down, products=products)
+        newton = FreeNewton.at(work, point.v, point.y, state.tuning.level)
+        return Report(x, y, merit, extra, state.curves_down, products=products, newton=newton)
 
 
 def _linearised(work: Work, state: State) -> Linearisation:

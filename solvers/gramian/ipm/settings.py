@@ -38,6 +38,13 @@ LEAST_FRACTION = 0.9
 CURVATURE_NOISE = 1e-5
 LEAST_CURVATURE = 1e-10
 
+# --- The decrement
+
+# A direction too flat for the Hessian to tell is given this share of the diagonal as its curvature.
+FLATTEST = 1e-22
+# A user's Hessian is compared with their gradient over a move of this share of x.
+PROBE = 0.1
+
 # --- The sizes of the terms in each equation
 
 # No entry's magnitude is taken to be below this share of the mean.

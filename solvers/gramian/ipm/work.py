@@ -27,6 +27,8 @@ class Sizes(NamedTuple):
 
     primal: Array
     dual: Array
+    proximal: Array
+    """The curvature of which its proximal term is a small share."""
 
 
 @tree
@@ -40,6 +42,8 @@ class Work:
     """The part of the objective that its cones do not stand for."""
     cones: Cones
     system: KKTSystem
+    in_rows: Array
+    """True for each column that has an entry in A."""
 
     @classmethod
     def of(cls, model: Form, start: Start | None, *, literal: bool = False) -> "Work":
@@ -50,7 +54,8 @@ class Work:
         lowered, start = lowering.apply(model), start and Start(lowering.primal(start.x))
         scaled, scaling, smooth, cones = prepare(lowered, lowering, start)
         system = analyse(scaled.backend, scaled.A, scaled.f.structure)
-        return cls(scaled, lowering, scaling, smooth, cones, system)
+        in_rows = lowered.A.absolute().rmatvec(scaling.rows) > 0
+        return cls(scaled, lowering, scaling, smooth, cones, system, in_rows)
 
     @property
     def bounds(self) -> Bounds:
@@ -158,10 +163,11 @@ class Work:
         dual_floor = settings.SIZE_FLOOR * (
             xp.mean(dual) + settings.MULTIPLIER_SHARE * multiplier + settings.LEAST_DUAL
         )
-        return Sizes(
-            primal + xp.concat([xp.zeros_like(gradient), row_terms]) + primal_floor,
-            dual + self.on_columns(column_terms) + dual_floor,
-        )
+        primal = primal + xp.concat([xp.zeros_like(gradient), row_terms]) + primal_floor
+        # A column that is in no row has not been scaled, so the others say nothing of its size.
+        alone = xp.concat([~self.in_rows, xp.zeros_like(y) > 0])
+        terms = dual + self.on_columns(column_terms) + dual_floor
+        return Sizes(primal, terms, xp.where(alone, dual + settings.LEAST_DUAL, terms) / primal)
 
     def undo(self, v: Array, y: Array) -> tuple[Array, Array]:
         """x and y of the model that was given."""

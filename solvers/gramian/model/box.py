@@ -21,6 +21,10 @@ class Box:
     def fixed(self) -> Array:
         return self.low == self.high
 
+    @property
+    def free(self) -> Array:
+        return self.backend.xp.isinf(self.low) & self.backend.xp.isinf(self.high)
+
     def clip(self, x: Array) -> Array:
         xp = self.backend.xp
         return xp.minimum(xp.maximum(x, self.low), self.high)

@@ -27,3 +27,5 @@ class Form:
     backend: Backend = static()
     mixed_precision: bool = static(default=False)
     """Whether a factor may be in float32, for as long as refinement makes up for it."""
+    bounded: bool = static(default=False)
+    """Whether every variable is known to have a bound. It only spares a test of flat directions."""

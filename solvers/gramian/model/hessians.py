@@ -19,6 +19,9 @@ from gramian.model.structure import widened_pattern
 from gramian_backend import Array, Backend, Matrix, algebra, get_backend, static, tree
 from gramian_backend.numpy_backend import SparseMatrix
 
+# Products with this many vectors of random signs give a diagonal's order of magnitude.
+SAMPLES = 4
+
 
 @tree
 class Diagonal:
@@ -190,6 +193,29 @@ def as_dense(backend: Backend, H: Hessian) -> Array:
             return as_dense(backend, H.rest) + algebra.product(B.T, H.weights[:, None] * B)
         case _:
             return H.dense()
+
+
+def diagonal(backend: Backend, H: Hessian) -> Array:
+    """Its diagonal. That of a weighted Gram product is an estimate, since B is never copied."""
+    xp = backend.xp
+    match H:
+        case Diagonal():
+            return H.entries
+        case BlockDiagonal():
+            n, each = H.entries.shape[0], ((at, xp.linalg.diagonal(b)) for at, b in H.batches)
+            return sum((scattered(backend, own, at, n) for at, own in each), H.entries)
+        case Grouped():
+            return H.own**2 * (1 - H.shared**2 / H.groups.spread(H.pivots)) + H.entries
+        case LowRank():
+            U = H.U.dense()
+            return diagonal(backend, H.core) + xp.sum(U * algebra.product(H.C, U), axis=0)
+        case WeightedGram():
+            index = xp.arange(1, H.B.shape[0] + 1, dtype=xp.float64, device=backend.device)
+            signs = (xp.sign(xp.sin(k * index**2)) for k in range(1, SAMPLES + 1))
+            squares = sum(H.B.rmatvec(xp.sqrt(abs(H.weights)) * each) ** 2 for each in signs)
+            return diagonal(backend, H.rest) + H.scale**2 * squares / SAMPLES
+        case _:
+            return H.data.diagonal() if H.is_sparse else xp.linalg.diagonal(H.data)
 
 
 def as_sparse(H: Hessian) -> Any:

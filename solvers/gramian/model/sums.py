@@ -35,6 +35,10 @@ class SumTerm(Term):
         return all(each.known_convex for each in self.terms)
 
     @property
+    def hessian_error(self) -> float:
+        return max(each.hessian_error for each in self.terms)
+
+    @property
     def findings(self) -> tuple[str, ...]:
         return tuple(line for each in self.terms for line in each.findings)
 

@@ -11,6 +11,7 @@
 | bound the optimum | `tangent`, `magnitudes`      | sum, field by field                     |
 |                   | `usual_slopes`               | the same                                |
 |                   | `conjugate_drop`             | least                                   |
+|                   | `hessian_error`              | largest                                 |
 | prove a ray       | `recession`                  | rates summed, matrices side by side     |
 
 Only `structure`, `evaluate` and `hessian` must be written. The defaults suit a smooth function that
@@ -28,6 +29,8 @@ from gramian_backend import Array, Backend, Matrix, static, tree
 
 # A point this near to a kink, as a share of max(1, |f|), is taken to be on it.
 KINK = 1e-6
+# The error in a Hessian that is exact but for rounding, and in one that may come from differences.
+HESSIAN_ROUNDING, HESSIAN_DIFFERENCING = 1e-14, 1e-5
 
 
 class Tangent(NamedTuple):
@@ -59,8 +62,10 @@ class UsualSlopes(NamedTuple):
     """The size of its slope at the box's innermost point."""
     nearby: Array = 0.0
     """The size that its slope gains within a modest move from there."""
+    curvatures: Array = 0.0
+    """Its second derivative, in place of `nearby`, where that is the same everywhere."""
     costs: Array = 0.0
-    """The part of both that is a coefficient of the model, and so counts however small it is."""
+    """The part of `central` that the model's coefficients give, and so counts however small."""
     unresolved: Array = 0.0
     """Positive where those slopes are zero only as far as f's values can tell."""
 
@@ -101,6 +106,11 @@ class Term(ABC):
     def known_convex(self) -> bool:
         """False if convexity is only the user's word, to be probed before it is relied on."""
         return True
+
+    @property
+    def hessian_error(self) -> float:
+        """The most by which its Hessian may be off, as a share of the diagonal."""
+        return HESSIAN_ROUNDING
 
     @abstractmethod
     def evaluate(self, x: Array) -> tuple[Array, Array]:
@@ -202,10 +212,8 @@ class Polynomial(Term):
         return Magnitudes(terms, value=terms * abs(x))
 
     def usual_slopes(self, box: Box) -> UsualSlopes:
-        # The slope that a variable has gained by the time that it has raised f by a half.
-        gained = self.backend.xp.sqrt(abs(self.curvatures()))
         central = super().usual_slopes(box).central
-        return UsualSlopes(central, gained, central + gained)
+        return UsualSlopes(central, curvatures=abs(self.curvatures()), costs=central)
 
 
 class Opaque(Term):
@@ -238,6 +246,10 @@ class Rescaled(Term):
     @property
     def known_convex(self) -> bool:
         return self.inner.known_convex
+
+    @property
+    def hessian_error(self) -> float:
+        return self.inner.hessian_error
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         value, gradient = self.inner.evaluate(self._point(x))
@@ -287,6 +299,7 @@ class Rescaled(Term):
 
     def usual_slopes(self, box: Box) -> UsualSlopes:
         usual = self.inner.usual_slopes(self._box(box))
+        usual = usual._replace(curvatures=self.scale * usual.curvatures)
         return UsualSlopes(*(abs(self._outer_slope(each)) for each in usual))
 
     def recession(self) -> Recession | None:

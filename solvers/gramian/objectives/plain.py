@@ -12,7 +12,7 @@ from gramian import inputs, memory
 from gramian.errors import InputError
 from gramian.model.box import Box
 from gramian.model.form import Rows
-from gramian.model.term import Lowered, Term
+from gramian.model.term import HESSIAN_ROUNDING, Lowered, Term
 from gramian.objectives.base import Objective, Summand
 from gramian.objectives.smooth import Smooth, SmoothTerm
 from gramian.objectives.user_function import UserFunction, shaped, summary, without_jit
@@ -56,6 +56,10 @@ class PlainTerm(SmoothTerm):
 
     structured: Lowered | None = None
     found: tuple[str, ...] = static(default=())
+
+    @property
+    def hessian_error(self) -> float:
+        return HESSIAN_ROUNDING
 
     @property
     def findings(self) -> tuple[str, ...]:

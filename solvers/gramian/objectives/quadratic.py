@@ -12,7 +12,7 @@ from gramian.errors import InputError
 from gramian.inputs import Axis, Vector
 from gramian.model import convexity
 from gramian.model.box import HAIR, Box
-from gramian.model.hessians import Diagonal, Hessian, Structure
+from gramian.model.hessians import Diagonal, Hessian, Structure, diagonal
 from gramian.model.term import Polynomial, Recession, Term
 from gramian.objectives.base import Objective
 from gramian.objectives.linear import LinearTerm
@@ -171,10 +171,7 @@ class QuadraticTerm(Polynomial):
         return move * (self.evaluate(x)[1] + self.curvatures() * move / 2)
 
     def curvatures(self) -> Array:
-        P = self.P
-        if isinstance(P, Diagonal):
-            return P.entries
-        return P.data.diagonal() if P.is_sparse else self.backend.xp.linalg.diagonal(P.data)
+        return diagonal(self.backend, self.P)
 
     def gradient_terms(self, x: Array) -> Array:
         return self.P.absolute().matvec(abs(x)) + abs(self.c)

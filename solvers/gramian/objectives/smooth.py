@@ -4,9 +4,12 @@ from dataclasses import replace
 
 from gramian.model.box import Box
 from gramian.model.hessians import Hessian, Structure
-from gramian.model.term import Term
+from gramian.model.term import HESSIAN_DIFFERENCING, Term
 from gramian.objectives.user_function import Shape, UserFunction, UserObjective, UserTerm
 from gramian_backend import Array, Backend, static, tree
+
+# f is taken for quadratic if, over this share of x, its gradient is straight to that share.
+LONG_STEP, STRAIGHT = 1e-2, 1e-8
 
 
 class Smooth(UserObjective):
@@ -71,6 +74,11 @@ class SmoothTerm(UserTerm):
     def structure(self) -> Structure:
         return Structure.DENSE
 
+    @property
+    def hessian_error(self) -> float:
+        """A user's own may come from differences too, or be meant only to steer the steps."""
+        return HESSIAN_DIFFERENCING
+
     def along_axes(self, x: Array, points: Array) -> Array:
         values, xp, x = self.values, self.backend.xp, self.box.inside(x)
         assert values is not None
@@ -85,7 +93,8 @@ class SmoothTerm(UserTerm):
 
     def _differences(self, x: Array) -> Array:
         xp = self.backend.xp
-        steps, gradient = self.difference_steps(x), self.evaluate(x)[1]
+        gradient = self.evaluate(x)[1]
+        steps = self._longest_steps(x, gradient)
         index = xp.arange(x.shape[0], device=self.backend.device)
         changes = self.backend.map(
             lambda j: self.evaluate(xp.where(index == j, x + steps, x))[1] - gradient, index
@@ -93,3 +102,12 @@ class SmoothTerm(UserTerm):
         # Each entry is measured twice. Least squares trusts the longer step, which rounds less.
         weighted = steps[:, None] * changes
         return (weighted + weighted.T) / (steps[:, None] ** 2 + steps**2)
+
+    def _longest_steps(self, x: Array, gradient: Array) -> Array:
+        """A quadratic's are long. Short ones would leave its flattest directions to rounding."""
+        xp, short = self.backend.xp, self.difference_steps(x)
+        long = self.difference_steps(x, share=LONG_STEP)
+        move = long * (2 + xp.sin(xp.cumulative_sum(xp.ones_like(x)) ** 2))
+        once, twice = (self.evaluate(x + k * move)[1] - gradient for k in (1, 2))
+        straight = abs(twice - 2 * once) <= STRAIGHT * abs(once)
+        return xp.where(xp.all(straight | self.box.fixed), long, short)

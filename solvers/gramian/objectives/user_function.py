@@ -49,19 +49,21 @@ class UserTerm(Opaque):
 
     def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
         # The terms are hidden in the user's code, but show in how the gradient answers a nudge.
-        xp, steps = self.backend.xp, self.difference_steps(x)
+        xp, steps = self.backend.xp, self.difference_steps(x, least=0.0)
         uneven = xp.cos(xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=self.backend.device))
         answers = [abs(self.evaluate(x + nudge)[1] - gradient) for nudge in (steps, uneven * steps)]
         terms = abs(gradient) + xp.maximum(*answers) / DIFFERENCE_STEP
         terms = xp.where(xp.isfinite(terms), terms, 0.0)
         return Magnitudes(terms, response=terms - abs(gradient))
 
-    def difference_steps(self, x: Array) -> Array:
+    def difference_steps(
+        self, x: Array, *, share: float = DIFFERENCE_STEP, least: float = 1.0
+    ) -> Array:
         """For each variable a step away from its nearer bound, small beside the distance to it."""
         xp = self.backend.xp
         below, above = x - self.box.low, self.box.high - x
-        reach = xp.minimum(xp.minimum(below, above), 1 + abs(x))
-        step = DIFFERENCE_STEP * reach + 4 * EPSILON * abs(x)
+        reach = xp.minimum(xp.minimum(below, above), least + abs(x))
+        step = share * reach + 4 * EPSILON * abs(x)
         return self.box.inside(x + xp.where(below <= above, step, -step)) - x
 
 

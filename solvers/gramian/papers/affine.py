@@ -15,6 +15,7 @@ from typing import ClassVar, NamedTuple
 from gramian import inputs
 from gramian.driver import Report, Start
 from gramian.ipm import starting_point
+from gramian.ipm.decrement import FreeNewton
 from gramian.ipm.elimination import Elimination, Move, Tuning
 from gramian.ipm.work import Work
 from gramian.model.box import HAIR
@@ -141,7 +142,8 @@ class Affine:
     def report(self, work: Work, state: State) -> Report:
         x, y = work.undo(state.v, state.y)
         merit, extra = state.gap + state.artificial, {"artificial": state.artificial}
-        return Report(x, y, merit, extra, products=state.products)
+        newton = FreeNewton.at(work, state.v, state.y, state.tuning.level)
+        return Report(x, y, merit, extra, products=state.products, newton=newton)
 
 
 def _directions(

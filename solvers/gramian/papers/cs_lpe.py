@@ -174,7 +174,8 @@ class CurvedSearch:
         temperature = xp.maximum(at.mu, dual.coldest) / dual.unit
         barrier = sizes.primal / temperature / (1 + (at.profit / temperature) ** 2)
         damped = weights + (LEAST_WARNING + (0.0 if self.literal else WARNING) * off) * barrier
-        hessian = Elimination.of(rows, 1 / damped, Sizes(sizes.primal, temperature), state.tuning)
+        tempered = Sizes(sizes.primal, temperature, temperature / sizes.primal)
+        hessian = Elimination.of(rows, 1 / damped, tempered, state.tuning)
         _, newton, tuning = hessian.solve(xp.zeros_like(v), -g)
 
         # The paper's curve, with t counted in whole Newton steps.

@@ -16,10 +16,12 @@ from typing import ClassVar, NamedTuple
 from gramian import inputs
 from gramian.driver import Report, Start
 from gramian.ipm import starting_point
+from gramian.ipm.decrement import FreeNewton
 from gramian.ipm.elimination import Tuning
 from gramian.ipm.linearisation import Linearisation
 from gramian.ipm.variables import Residuals, Variables
 from gramian.ipm.work import Work
+from gramian.kkt import Precision
 from gramian.kkt.refinement import BRIEF
 from gramian.model.box import HAIR
 from gramian.model.cone import Pair
@@ -143,7 +145,8 @@ class Karmarkar:
             "longest_step": state.longest_step,
             "artificial": state.artificial,
         }
-        return Report(*work.undo(v, y), state.artificial, extra, products=state.products)
+        merit, newton = state.artificial, FreeNewton.at(work, v, y, Precision.EXACT)
+        return Report(*work.undo(v, y), merit, extra, products=state.products, newton=newton)
 
 
 def _coordinates(work: Work) -> Array:

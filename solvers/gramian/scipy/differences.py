@@ -20,7 +20,7 @@ LONGEST_STEP = 2.0**-5
 # The fourth difference over the second is about (step / the length on which f changes)², and the
 # slope's relative error is below the square of that.
 QUARTIC_FIT = 1e-5
-# What rounding alone can put into a fourth difference, as a share of max(1, |f|).
+# What rounding alone can put into a fourth difference, as a share of |f| or of its unit.
 ROUNDING = 32 * EPSILON
 # And into a central first difference, as a share of |f|.
 SLOPE_ROUNDING = 4 * EPSILON
@@ -28,6 +28,10 @@ SLOPE_ROUNDING = 4 * EPSILON
 SHRINKING, MOST_SHRINKINGS = (1 / 16, 1 / 2), 14
 # The Hessian's steps are shortened until its second differences are this many times the rounding.
 CURVATURE_MARGIN = 1e6
+# They stay long where the third difference is this small beside the second.
+QUADRATIC_FIT = 1e-8
+# A second difference of this many times f calls for a shorter step.
+STEEP = 1e2
 
 
 class Stencil(NamedTuple):
@@ -46,6 +50,8 @@ class Differences:
     def __init__(self, f: Callable[[Vector], float], low: Vector, high: Vector) -> None:
         self._f, self._low, self._high = f, low, high
         self._coarse = False
+        self._unit = 0.0
+        """The largest |f| so far, up to one. Terms of that size may cancel in a smaller f."""
 
     def gradient(self, x: Vector) -> Vector:
         return self._along_axes(x, self._f(x))[0]
@@ -67,6 +73,7 @@ class Differences:
     def _along_axes(self, x: Vector, value: float) -> tuple[Vector, Vector]:
         if not math.isfinite(value):
             return np.full(x.size, math.nan), np.zeros(x.size)
+        self._unit = min(1.0, max(self._unit, abs(value)))
         slopes, steps = np.array([self._along(j, x, value) for j in range(x.size)]).T
         return slopes, steps
 
@@ -75,7 +82,8 @@ class Differences:
         below, above = x[j] - self._low[j], self._high[j] - x[j]
         length = min(LONGEST_STEP * max(1.0, abs(x[j])), max(below, above) / 5)
         slope = step = second = 0.0
-        rounding = ROUNDING * max(1.0, abs(value))
+        size, quadratic = max(self._unit, abs(value)) or 1.0, False
+        rounding = ROUNDING * size
         longest: tuple[float, float] | None = None
         falls = False
         for _ in range(MOST_SHRINKINGS):
@@ -96,10 +104,14 @@ class Differences:
                 return longest
             second, fourth = abs(np.diff(rises, 2)[1]), abs(np.diff(rises, 4)[0])
             allowed = QUARTIC_FIT * second + rounding + ROUNDING * abs(rises).max()
+            quadratic = abs(np.diff(rises, 3)).max() <= QUADRATIC_FIT * second
             if not np.isfinite(rises).all():
                 length = abs(step) * SHRINKING[0]
             elif fourth > allowed:
                 length = abs(step) * np.clip(math.sqrt(allowed / fourth), *SHRINKING)
+            elif second > STEEP * size and abs(step) > LONGEST_STEP * abs(x[j]):
+                # The variable is in large units, and rises that dwarf f would round its slope away.
+                length = max(abs(step) * math.sqrt(size / second), LONGEST_STEP * abs(x[j]))
             else:
                 break
         wanted = CURVATURE_MARGIN * rounding
@@ -108,7 +120,7 @@ class Differences:
         # At the foot of a curve that is plain to see, what is left of the slope is only rounding.
         if abs(slope * step) <= SLOPE_ROUNDING * abs(value):
             slope = 0.0
-        return slope, step * math.sqrt(wanted / second)
+        return slope, step if quadratic else step * math.sqrt(wanted / second)
 
     def _rises(self, j: int, x: Vector, value: float, offsets: Vector) -> Vector:
         points = np.tile(x, (offsets.size, 1))

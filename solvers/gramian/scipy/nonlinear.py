@@ -12,7 +12,6 @@ from gramian import labels
 from gramian.inputs import Axis, Vector, as_bounds
 from gramian.problem import Problem
 from gramian.result import LiveRecord, Result, Status
-from gramian.resuming import DEFAULT_TOL, FINEST_TOL
 from gramian.scipy import arguments
 from gramian.scipy.constraints import Constraints
 from gramian.scipy.functions import Functions
@@ -38,8 +37,6 @@ MINIMIZE = Dialect(
 )
 # Differences of a large or noisy function may not have the digits for a proof at the default tol.
 ESTIMATED_TOL = 1e-6
-# Below 1 the gap is absolute, and says little of an objective as small as a daily variance.
-SMALL_OBJECTIVE = 0.1
 
 
 def minimize(
@@ -126,10 +123,7 @@ def minimize(
         column_names=column_names,
     )
     result = settings.solve(problem, x0, observe)
-    if result.success and abs(result.fun) < SMALL_OBJECTIVE:
-        tol = max(FINEST_TOL, DEFAULT_TOL * abs(result.fun))
-        result = settings.resume(problem, result, observe, tol)
-    elif result.status is Status.INACCURATE and functions.estimated:
+    if result.status is Status.INACCURATE and functions.estimated:
         result = settings.resume(problem, result, observe, ESTIMATED_TOL)
     linear.confirm(result.x)
     message = result.message

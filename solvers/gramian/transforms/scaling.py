@@ -51,6 +51,7 @@ class Scaling:
             ),
             backend,
             model.mixed_precision,
+            model.bounded,
         )
 
     def primal(self, x: Array) -> Array:

@@ -21,6 +21,7 @@ from gramian.verify.feasibility import (
     residual_of,
     rows_through,
 )
+from gramian.verify.flatness import NewtonSteps
 from gramian.verify.optimality import Metrics, Point, measure
 from gramian.verify.products import Products
 from gramian.verify.scales import Scales
@@ -34,6 +35,7 @@ __all__ = [
     "Aggregate",
     "Allowance",
     "Metrics",
+    "NewtonSteps",
     "Point",
     "Products",
     "Scales",

@@ -7,8 +7,9 @@ from gramian.model.term import Magnitudes
 from gramian.verify import settings
 from gramian.verify.aggregate import Aggregate
 from gramian.verify.feasibility import residual_of, signed
+from gramian.verify.flatness import NewtonSteps, Slope, hidden_decrease
 from gramian.verify.products import Products
-from gramian.verify.scales import Scales
+from gramian.verify.scales import Scales, Units
 from gramian_backend import Array, tree
 
 
@@ -21,9 +22,13 @@ class Metrics(NamedTuple):
     residual: Array
     error: Array
     """The worst of the optimality conditions. Unlike `gap`, it is finite far from an optimum."""
+    own_gap: Array
+    """The gap in the objective's own units, where those are small. It is never below `gap`."""
+    decrement: Array
+    """What a Newton step would still gain along the free variables; NaN if none was taken."""
 
     def optimal(self, tol: float) -> Array:
-        return (self.residual <= tol) & (self.gap <= tol)
+        return (self.residual <= tol) & (self.own_gap <= tol)
 
 
 @tree
@@ -46,6 +51,8 @@ def measure(
     *,
     scales: Scales | None = None,
     known: Products | None = None,
+    newton: NewtonSteps | None = None,
+    decrement: Array | None = None,
 ) -> tuple[Point, Metrics]:
     """Judge a proposal, after moving x into its bounds and y to the signs that its rows allow.
 
@@ -53,7 +60,8 @@ def measure(
 
         its slack + Σ zⱼ·(xⱼ − the bound that zⱼ points to) + Σ yᵢ·((A x)ᵢ − the one that yᵢ does).
 
-    `scales` and `known` only spare work that the caller has already done.
+    A zⱼ that points to no bound must be small. With `newton`, it must also promise no decrease.
+    `scales`, `known` and `decrement` only spare work that the caller has already done.
     """
     f, xp, box, rows = model.f, model.backend.xp, model.box, model.rows
     scales = Scales.of(model) if scales is None else scales
@@ -61,29 +69,50 @@ def measure(
     _, Ax, row_terms, _, prices, price_terms = products = Products.of(model.A, x, y, known)
 
     fun, gradient = f.evaluate(x)
-    unit, sizes = xp.maximum(abs(fun), 1.0), f.magnitudes(x, gradient)
+    sizes = f.magnitudes(x, gradient)
     if aggregate is None:
         tangent = f.tangent(x, gradient, prices, box)
     else:
         tangent = aggregate.tangent(model, x, fun, gradient)
         sizes = aggregate.magnitudes(model, sizes)
+    priced, own_terms = abs(y) * row_terms, xp.where(box.fixed, 0.0, sizes.terms * abs(x))
+    units = scales.units(fun, xp.sum(priced) + xp.sum(own_terms))
 
     # The three optimality conditions.
     z, residual = tangent.slope - prices, residual_of(model, Ax, row_terms)
-    columns = _columns(model, scales, x, z, tangent.slope, sizes, price_terms)
+    checked = newton is not None or decrement is not None
+    columns = _columns(model, scales, x, z, tangent.slope, sizes, price_terms, checked=checked)
     row_drops = y * (Ax - rows.lowest(y))
-    complementarity = (xp.sum(columns.drops) + xp.sum(abs(row_drops)) + abs(tangent.slack)) / unit
-    error = xp.maximum(xp.maximum(residual, xp.max(columns.dual_residuals)), complementarity)
+    complementarity = xp.sum(columns.drops) + xp.sum(abs(row_drops)) + abs(tangent.slack)
+    error = xp.maximum(xp.max(columns.dual_residuals), units.share(xp, complementarity))
 
     # The dual bound, with the rounding that huge multipliers bring to yᵀA x, and a huge x to f.
-    drops = xp.where(columns.negligible(z, sizes, tol, unit), columns.drops, xp.inf)
+    drops = xp.where(columns.negligible(z, sizes, tol, units), columns.drops, xp.inf)
     exact = f.conjugate_drop(x, z, box)
     drops = xp.where(xp.isfinite(exact) & ~(columns.rounding & (drops < exact)), exact, drops)
     excess = xp.sum(drops) + xp.sum(row_drops) + tangent.slack
-    excess += settings.ROW_ROUNDING * xp.maximum(xp.sum(abs(y) * row_terms) - unit, 0.0)
+    excess += settings.ROW_ROUNDING * xp.maximum(xp.sqrt(xp.sum(priced**2)) - units.stated, 0.0)
     excess += settings.VALUE_ROUNDING * xp.sum(xp.where(box.fixed, 0 * x, sizes.value))
 
-    metrics = Metrics(fun, fun - excess, abs(excess) / unit, residual, error)
+    # The costly test of flat directions is for a point that has passed all the others.
+    own_gap = units.share(xp, abs(excess))
+    passes = (residual <= tol) & (own_gap <= tol)
+    if newton is not None:
+        loose = (box.free | columns.unbounded) & ~box.fixed
+        slope = Slope(z, loose, sizes.terms - sizes.response + price_terms)
+        decrement = hidden_decrease(model, x, slope, units, newton, needed=passes)
+    decrement = xp.nan * fun if decrement is None else decrement
+    hidden = xp.where(xp.isnan(decrement), columns.waived, decrement)
+
+    metrics = Metrics(
+        fun,
+        bound=fun - excess - hidden,
+        gap=(abs(excess) + hidden) / units.stated,
+        residual=residual,
+        error=xp.maximum(xp.maximum(error, residual), xp.where(passes, hidden / units.own, 0.0)),
+        own_gap=own_gap + hidden / units.own,
+        decrement=decrement,
+    )
     return Point(x, y, tangent.gradient - prices, products), metrics
 
 
@@ -98,13 +127,16 @@ class _Columns(NamedTuple):
     """Where zⱼ is only rounding error."""
     dual_residuals: Array
     """|zⱼ| beside its size, where it has to be taken for zero and is more than rounding."""
+    waived: Array
+    """The drops that are left out, for a Newton step to measure in their place."""
 
-    def negligible(self, z: Array, sizes: Magnitudes, tol: Array | float, unit: Array) -> Array:
+    def negligible(self, z: Array, sizes: Magnitudes, tol: Array | float, units: Units) -> Array:
         """Where the drop may stand. Elsewhere it is infinite."""
         # A noisy gradient needs a loose tol, and is harmless where curvature soon undoes it.
         harmless = ~(abs(z) > tol * sizes.response)
         small = (self.dual_residuals <= settings.MOST_DUAL_RESIDUAL) | harmless
-        return ~self.unbounded | (small & (self.dual_residuals <= tol) & (self.drops <= tol * unit))
+        within = (self.dual_residuals <= tol) & (self.drops <= tol * units.stated)
+        return ~self.unbounded | (small & within)
 
 
 def _columns(
@@ -115,6 +147,8 @@ def _columns(
     slope: Array,
     sizes: Magnitudes,
     price_terms: Array,
+    *,
+    checked: bool,
 ) -> _Columns:
     xp, box, fixed = model.backend.xp, model.box, model.box.fixed
     slopes, terms = xp.where(fixed, 0.0, abs(slope)), xp.where(fixed, 0.0, sizes.terms)
@@ -128,9 +162,13 @@ def _columns(
     # charged. Its terms count only up to their usual size: x may have run away and inflated them.
     usual_terms = xp.minimum(terms, settings.TERM_GROWTH * scales.slopes)
     charge = xp.where(abs(z) <= settings.SUM_ROUNDING * usual_terms, 0.0, abs(z * x))
+    # |zⱼxⱼ| grows with the origin's distance, and a Newton step's decrease does not.
+    waives = box.free & rounding & checked
+    charge, waived = xp.where(waives, 0.0, charge), xp.sum(xp.where(waives, charge, 0.0))
 
     # Mere rounding gets that charge on any bound: one of 1e9 would magnify it.
     drops = xp.where(fixed, 0.0, z * (x - box.lowest(z)))
     unbounded = xp.isinf(drops)
     drops = xp.where(unbounded | rounding, xp.minimum(drops, charge), drops)
-    return _Columns(drops, unbounded, rounding, xp.where(unbounded & ~rounding, abs(z) / size, 0.0))
+    dual_residuals = xp.where(unbounded & ~rounding, abs(z) / size, 0.0)
+    return _Columns(drops, unbounded, rounding, dual_residuals, waived)

@@ -1,11 +1,27 @@
-"""The sizes that a Form sets for its own reduced costs. No iterate has a say in them."""
+"""The sizes that a Form sets for its own objective. No iterate has a say in them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gramian.model.box import Box
+from gramian.model.box import EPSILON, Box
 from gramian.model.form import Form
-from gramian.verify.settings import COST_FLOOR, COST_RANGE
+from gramian.verify import settings
 from gramian_backend import Array
+
+
+class Units(NamedTuple):
+    """What a difference in f is measured against, at one point."""
+
+    stated: Array
+    """max(1, |f|), as in `Result.gap`."""
+    own: Array
+    """The same, unless f is in small units. It shrinks with any factor on f."""
+    terms: Array
+    """The total size of the terms in f and in yᵀA x."""
+
+    def share(self, xp: Any, difference: Array) -> Array:
+        """In the smaller unit, except for so much as those terms leave out of reach."""
+        within_reach = difference - settings.OUT_OF_REACH * self.terms
+        return xp.maximum(difference / self.stated, within_reach / self.own)
 
 
 class Scales(NamedTuple):
@@ -14,6 +30,8 @@ class Scales(NamedTuple):
     domain: Box
     slopes: Array
     """|∇f| at a point of modest size."""
+    least_slope: Array
+    """The least that is not zero, at or near that point; infinite if f is level there."""
     floor: Array
     """The least size against which each reduced cost is judged."""
     unresolved: Array
@@ -27,14 +45,29 @@ class Scales(NamedTuple):
         """
         xp, box = model.backend.xp, model.box
         zero = xp.zeros_like(box.low)
-        central, nearby, costs, unresolved = (
-            xp.where(box.fixed, zero, each) for each in model.f.usual_slopes(box)
+        central, nearby, curvatures, costs, unresolved = (
+            xp.where(box.fixed | xp.isnan(zero + each), zero, each)
+            for each in model.f.usual_slopes(box)
         )
+        slopes = central + nearby + curvatures
+        least, most = xp.min(xp.where(slopes > 0, slopes, xp.inf)), xp.max(slopes)
+        # One, unless all the slopes lie on one side of it.
+        steepness = xp.where(xp.isfinite(least), xp.minimum(xp.maximum(least, 1.0), most), 1.0)
 
-        def unit(size: Array) -> Array:
-            return xp.where((size > 0) & (size < 1), size, 1.0)
+        def share(size: Array, whole: Array | float = steepness) -> Array:
+            return xp.where((size > 0) & (size < whole), size / whole, 1.0)
 
-        entries = unit(model.A.absolute().rmatvec(xp.ones_like(model.rows.low)))
-        own = xp.minimum(xp.minimum(entries, unit(central + nearby)), unit(xp.max(central)))
-        floor = xp.minimum(COST_FLOOR * own, COST_RANGE * xp.min(unit(costs)) * entries)
-        return cls(model.f.domain(box), central, floor, unresolved > 0)
+        # The slope that a variable has gained by the time that it has raised f by half of that.
+        gained = xp.sqrt(curvatures * steepness)
+        entries = share(model.A.absolute().rmatvec(xp.ones_like(model.rows.low)), 1.0)
+        own = xp.minimum(share(central + nearby + gained), share(xp.max(central)))
+        cheapest = xp.min(share(costs + gained))
+        floor = settings.COST_FLOOR * xp.minimum(entries, own)
+        floor = xp.minimum(floor, settings.COST_RANGE * cheapest * entries)
+        return cls(model.f.domain(box), central, least, steepness * floor, unresolved > 0)
+
+    def units(self, fun: Array, terms: Array) -> Units:
+        xp = self.domain.backend.xp
+        stated = xp.maximum(abs(fun), 1.0)
+        least = settings.UNIT_SHARE * self.least_slope + EPSILON * terms
+        return Units(stated, xp.minimum(xp.maximum(abs(fun), least), stated), terms)

@@ -6,9 +6,28 @@ from gramian.model.box import EPSILON
 
 # The most in any sum.
 SUM_ROUNDING = 64 * EPSILON
-# As it typically comes out, since errors of either sign cancel: in f, and in one row.
+# As it typically comes out, since errors of either sign cancel: in f, and in one row. The rows'
+# errors add up as independent ones do.
 VALUE_ROUNDING = EPSILON / 100
 ROW_ROUNDING = EPSILON / 4
+
+# --- The objective's own unit
+
+# It is |f|; or where f all but vanishes, this share of its least slope.
+UNIT_SHARE = 1e-3
+# No method can be asked to close a gap to less than this share of the terms in it.
+OUT_OF_REACH = 1e-12
+
+# --- Flat directions
+
+# A function's rounding is sampled at this many neighbours of x.
+NEIGHBOURS = 3
+# The rounding in a slope may be this many times the worst of those samples.
+SLOPE_SCATTER = 16.0
+# It can hide a true slope, and so excuses nothing, once f's terms are this many times f.
+CANCELLING = 1e8
+# That in f is charged at this share: as for VALUE_ROUNDING, it says little against x itself.
+VALUE_SCATTER = 0.05
 
 # --- A reduced cost that points to an infinite bound
 
