@@ -9,9 +9,11 @@ from gramian_backend import Array
 PATIENCE = 0.15
 # With fewer rows plus columns a step is over in a moment, so a time limit lets it finish.
 LONG_STEPS_FROM = 1000
-# A step raises the alarm when it is within about one part in this many of being a certificate. No
-# feasible problem of the public collections comes that near, and infeasible ones soon do.
+# A step raises the alarm when it is within about one part in this many of being a certificate. Only
+# one feasible problem of the public collections comes that near, and infeasible ones soon do.
 ALARM = 100.0
+# So it does if meeting the rows would move x this many times as far as their misses call for.
+DETOUR = 1e4
 # An x has run away beyond MODEST + RUNAWAY·(its size at the start). Up to MODEST, the rounding that
 # it brings to a row is too small to hide a plain miss.
 MODEST, RUNAWAY = 1e6, 10.0

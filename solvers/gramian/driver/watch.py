@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gramian import verify
-from gramian.driver.settings import ALARM, MODEST, RUNAWAY
+from gramian.driver.settings import ALARM, DETOUR, MODEST, RUNAWAY
 from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian.verify import CANCELLATION, Allowance, Metrics, Point, Products, largest
@@ -71,7 +71,7 @@ class Watch(NamedTuple):
         nearer = (distance <= self.distance) & (size <= reach)
 
         dx, dy = now.x - self.clues.x, now.y - self.clues.y
-        conflict = _looks_like_conflict(model, now, dy, now.prices - self.prices)
+        conflict = self._looks_like_conflict(model, now, dy)
         ray = backend.cond(
             metrics.bound == -xp.inf,
             lambda: _looks_like_ray(model, now.y, point.z, dx, now.Ax - self.Ax),
@@ -87,13 +87,20 @@ class Watch(NamedTuple):
         residual = verify.residual_of(replace(model, rows=self.stated), now.Ax, now.row_terms)
         return watch, metrics._replace(residual=residual), Signs(violation, conflict, ray)
 
+    def _looks_like_conflict(self, model: Form, now: Products, dy: Array) -> Array:
+        """Whether dy rules out every point in a wide neighbourhood of x.
 
-def _looks_like_conflict(model: Form, now: Products, dy: Array, slope: Array) -> Array:
-    """Whether dy, with slope = Aᵀdy, rules out every point within ALARM times the size of x."""
-    xp, terms = model.backend.xp, abs(dy) * now.row_terms
-    needed = xp.maximum(dy * (model.rows.lowest(dy) - now.Ax), -ALARM * terms)
-    gained = xp.minimum(slope * (model.box.lowest(-slope) - now.x), ALARM * abs(slope * now.x))
-    return xp.sum(needed - CANCELLATION * terms) > xp.sum(gained)
+        That reaches ALARM·|x| away; or, as the origin may be far, DETOUR times the misses.
+        """
+        xp, rows, entries = model.backend.xp, model.rows, self.allowance.largest_entries
+        weights, slope = abs(dy), now.prices - self.prices
+        missed = xp.sum(weights * abs(now.Ax - rows.clip(now.Ax)))
+        detour = DETOUR * missed / xp.sum(weights * entries)
+        row_radii = xp.minimum(ALARM * now.row_terms, detour * entries)
+        radii = xp.minimum(ALARM * abs(now.x), detour)
+        needed = xp.maximum(dy * (rows.lowest(dy) - now.Ax), -weights * row_radii)
+        gained = xp.minimum(slope * (model.box.lowest(-slope) - now.x), abs(slope) * radii)
+        return xp.sum(needed - CANCELLATION * weights * now.row_terms) > xp.sum(gained)
 
 
 def _looks_like_ray(model: Form, y: Array, z: Array, dx: Array, Adx: Array) -> Array:
