@@ -15,6 +15,7 @@ from gramian.loading import load
 from gramian.problem import Problem
 from gramian.reporter import headline, terms_of
 from gramian.solve import choose_backend, require_problem
+from gramian.transforms.domain import restricted
 from gramian_backend import Backend, backend_of
 
 
@@ -46,7 +47,7 @@ def explain(problem: Problem, *, backend: str | Backend | None = None) -> str:
             with engine.active():
                 model = replace(load(problem, engine), mixed_precision=True)
             with engine.active():  # Loading may have imported JAX, and left it in 32-bit mode.
-                work = Work.of(model, None)
+                work = Work.of(restricted(model), None)
         except memory.TooLarge as refusal:
             return f"It cannot be solved here. {refusal}"
     factored, needs = _factored(work.system, *work.model.A.shape)

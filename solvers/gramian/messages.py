@@ -106,14 +106,16 @@ def conflict(problem: Problem, model: Form, y: Vector) -> str:
     backend = model.backend
     slope = backend.to_host(model.A.rmatvec(backend.asarray(y)))
     terms = backend.to_host(model.A.absolute().rmatvec(backend.asarray(abs(y))))
-    rows = _listed(Axis("row", problem.m, problem.row_names), y)
+    rows = _listed(Axis("row", problem.m, problem.row_names), y[: problem.m])
     slope = np.where(abs(slope) > INVOLVED * terms, slope, 0.0)
     columns = _listed(Axis("column", problem.n, problem.column_names), slope)
     bounds = f" within the bounds on {columns}" if columns else ""
     shortfall = float(verify.shortfall(model, backend.asarray(y)))
     amount = f"It is missed by at least {shortfall:.3g}"
     if np.count_nonzero(y) > 1:
-        heaviest = Axis("row", problem.m, problem.row_names).label(int(abs(y).argmax()))
+        heaviest = Axis("row", problem.m, problem.row_names).label(
+            int(abs(y[: problem.m]).argmax())
+        )
         amount = (
             f"They conflict by {shortfall:.3g} in the units of {heaviest}, so one of them is "
             f"missed by at least {shortfall / abs(y).sum():.3g}"
@@ -126,7 +128,7 @@ def conflict(problem: Problem, model: Form, y: Vector) -> str:
 
 def compromise(problem: Problem, moves: Vector) -> str:
     """What is added to the message of a model whose rows were moved by these amounts."""
-    row = Axis("row", problem.m, problem.row_names).label(int(moves.argmax()))
+    row = Axis("row", problem.m, problem.row_names).label(int(moves[: problem.m].argmax()))
     return (
         f"The rows conflict, but within tol, so they were moved to agree: {row} the most, by "
         f"{moves.max():.1e}."

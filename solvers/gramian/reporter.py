@@ -108,7 +108,7 @@ class Reporter:
             fun, bound, gap, residual = math.nan, -math.inf, math.inf, math.inf
         else:
             point = outcome.iterate.point
-            x, y, z = point.x, point.y, point.z
+            x, y, z = point.x, point.y[: problem.m], point.z
             fun, bound, gap, residual = outcome.iterate.metrics[:4]
         if outcome.status in WITHOUT_A_POINT:
             fun = bound = math.inf if outcome.status is Status.INFEASIBLE else -math.inf

@@ -11,6 +11,7 @@ from gramian import inputs, memory
 from gramian.default_bounds import noting_default_bounds
 from gramian.devices import check_spreadable, on_devices
 from gramian.driver import Iterate, Limits, OuterMethod, Run, Start, Stop
+from gramian.entering import outcome_within_domain
 from gramian.errors import InputError
 from gramian.inputs import Axis
 from gramian.loading import load
@@ -121,7 +122,7 @@ def solve(
                     first = _start(start, problem, engine)
                 reporter.introduce(model, order)
                 _require_one_call(model, first, (repr(chosen), mixed, limits.tol, limits.max_iter))
-                outcome = attempts.outcome(model, first)
+                outcome = outcome_within_domain(attempts, model, first)
                 outcome = noting_default_bounds(problem, model, outcome, limits.tol)
     except KeyboardInterrupt:
         outcome = Outcome(Status.INTERRUPTED, "Stopped by Ctrl-C.", attempts.run.best)

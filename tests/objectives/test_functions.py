@@ -149,7 +149,10 @@ def test_least_squares_whose_gradient_is_all_rounding():
 
 
 def test_a_function_defined_only_near_its_start():
-    problem = gm.Problem(lambda x: (x - jnp.log(x - 5)).sum(), n=2, bounds=None)
+    objective = gm.Smooth(
+        lambda x: np.sum(x - np.log(x - 5) + 0 * np.log(60 - x * [1, 9])), lambda x: 1 - 1 / (x - 5)
+    )
+    problem = gm.Problem(objective, n=2, bounds=None)
     with pytest.raises(gm.InputError, match=r"not finite.*at x = \[0\., 0\.\].*start"):
         gm.solve(problem)
     assert_solves(Known(problem, 12, x=[6, 6]), gm.solve(problem, start=[50, 5.5]))

@@ -6,7 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from gramian.driver.loop import assess
 from gramian.driver.monitor import Progress, Stop, monitor
-from gramian.driver.protocol import InnerMethod, State, Work
+from gramian.driver.protocol import InnerMethod, Start, State, Work
 from gramian.driver.run import Iterate
 from gramian.driver.settings import PATIENCE, Criteria
 from gramian.driver.watch import Watch
@@ -67,8 +67,10 @@ class Loop(Generic[Work, State]):
     trend: Callable[[State, State], tuple[Array, Array]] = _no_trend
     observe: Callable[[Any, Iterate], tuple[Any, Array]] = _unobserved
 
-    def begin(self, *, notes: Any = (), watch: Watch | None = None) -> TracedRun:
-        (m, n), start = self.model.A.shape, self.method.init(self.model, self.work, None)
+    def begin(
+        self, *, notes: Any = (), watch: Watch | None = None, hint: Start | None = None
+    ) -> TracedRun:
+        (m, n), start = self.model.A.shape, self.method.init(self.model, self.work, hint)
         origin = Point(jnp.zeros(n), jnp.zeros(m), jnp.zeros(n))
         unknown = Metrics(*jnp.full(len(Metrics._fields), jnp.inf))
         # Typed now, because JAX traces a loop twice if its carry starts with Python's numbers.

@@ -114,6 +114,13 @@ class Linearisation:
         room = xp.minimum(self.point.w, size + xp.mean(size))
         return self.work.bounds.mean(abs(self.residuals.dual) * room)
 
+    def dual_error(self) -> Array:
+        """Σ|rⱼvⱼ| for the dual residual r, free variables included, for each bound."""
+        xp = self.backend.xp
+        return xp.sum(abs(self.residuals.dual * self.point.v)) / xp.maximum(
+            self.work.bounds.count, 1.0
+        )
+
     def climb(self, plan: Plan, target: Array) -> tuple[Array, Array]:
         """The slope that correctors have added to the barrier function, and what Newton's takes."""
         change, direction, _, _ = plan

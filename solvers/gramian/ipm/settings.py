@@ -69,6 +69,22 @@ NARROW_BOX = 1e-8
 START_RIDGE = 1e-8
 # How far inside its domain a function starts when its rows and the hint both put x at zero.
 LEAST_INSET = 1e-6
+# A start that is this share of its terms inside a row is meant to be, and the iterates stay inside.
+HELD_SLACK = 1e-4
+# The least squares step and the push may use up this share of such a row's slack.
+HELD_FRACTION = 0.5
+# A user's function starts this far downhill of a point that may be a kink, and by this share of
+# that to the side, in case there is no slope.
+OFF_KINKS, SIDEWAYS = 1e-7, 0.1
+
+# --- Phase one
+
+# It ends at a point with this residual, whose slacks are above this share of their rows' terms,
+PHASE_ONE_RESIDUAL, LEAST_SLACK = 1e-7, 1e-13
+# or at this many points that fail only to be strictly inside the user's own rows and bounds,
+PHASE_ONE_PATIENCE = 3
+# or after this many steps, which is several times what a thin domain takes.
+PHASE_ONE_STEPS = 60
 
 # --- The warm start
 

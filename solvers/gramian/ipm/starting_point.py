@@ -1,14 +1,18 @@
 """A start for an interior point method, after Mehrotra: least squares, then a push inside.
 
-Only the slacks w and z are pushed, so v may start outside the bounds that are not hard.
+Only the slacks w and z are pushed, so v may start outside the bounds that are not hard. But a row
+may be what keeps a user's function defined. So one that a given start is inside is held: its slack
+is the true one, and then no step leaves it.
 """
 
 from gramian.driver import Start
 from gramian.ipm import settings, warm_start
 from gramian.ipm.variables import Variables
-from gramian.ipm.work import Work, defined_point
+from gramian.ipm.work import Work
+from gramian.model import kinks
 from gramian.model.bounds import among
-from gramian.model.box import Box
+from gramian.model.box import HAIR, Box
+from gramian.model.domain import defined_point, slacks
 from gramian.model.form import Form
 from gramian.model.hessians import padded
 from gramian_backend import Array
@@ -17,20 +21,26 @@ from gramian_backend import Array
 def choose(model: Form, work: Work, start: Start | None) -> Variables:
     """The start that makes the most of what the user gave, which is in the units of `model`."""
     box, lowering = model.box, work.lowering
+    xp, usual = model.backend.xp, box.clip(_kept_inside(model, work).innermost())
 
-    def cold() -> Variables:
-        hint = defined_point(model, box.clip(_kept_inside(model, work).innermost()), start)
-        hint = work.scaling.primal(lowering.primal(hint))
-        return _cold(work, hint, drawn=_cancelling(work, hint))
+    def cold(*given: Array) -> Variables:
+        hint = work.scaling.primal(lowering.primal(defined_point(model.f, box, usual, *given)))
+        return _cold(work, hint, drawn=_cancelling(work, hint), held=None)
 
     if start is None:
         return cold()
-    x = lowering.primal(box.inside(start.x))
+    own = defined_point(model.f, box, box.inside(start.x), usual)
+    x, held = lowering.primal(own), _held(model, work, own)
     hint = work.scaling.primal(x)
+
+    def from_the_hint() -> Variables:
+        return _cold(work, hint, drawn=xp.zeros_like(hint[own.shape[0] :]), held=held)
+
     if start.y is None:
-        return _cold(work, hint, drawn=padded(work.backend, hint[:0], lowering.count))
+        return from_the_hint()
     y = lowering.dual(start.y, model.f.lowered().term.evaluate(x)[1] if lowering.count else None)
-    return warm_start.resume(work, hint, work.scaling.dual(y), cold)
+    otherwise = from_the_hint if model.edges else lambda: cold(own)
+    return warm_start.resume(work, hint, work.scaling.dual(y), otherwise)
 
 
 def all_ones(work: Work) -> Variables:
@@ -48,7 +58,19 @@ def _kept_inside(model: Form, work: Work) -> Box:
     return model.box if work.cones.epigraphs else model.f.domain(model.box)
 
 
-def _cold(work: Work, hint: Array, drawn: Array) -> Variables:
+def _held(model: Form, work: Work, x: Array) -> Box | None:
+    """The sides of the scaled rows that the iterates must stay inside. The others are infinite."""
+    if model.f.known_convex:
+        return None
+    backend, xp, m = model.backend, model.backend.xp, model.A.shape[0]
+    is_edge = xp.arange(m, device=backend.device) >= m - model.edges
+    slack, rows = slacks(model.A, model.rows, x), work.model.rows
+    held = xp.astype((slack > settings.HELD_SLACK) | (is_edge & (slack > 0)), xp.float64)
+    held = (padded(backend, held, work.lowering.count) > 0) & ~rows.fixed
+    return Box(backend, xp.where(held, rows.low, -xp.inf), xp.where(held, rows.high, xp.inf))
+
+
+def _cold(work: Work, hint: Array, drawn: Array, held: Box | None) -> Variables:
     """From the v nearest to the hint that meets the rows, and the y that fits its gradient best.
 
     A lifted argument only follows x, unless it is `drawn` to zero.
@@ -72,6 +94,10 @@ def _cold(work: Work, hint: Array, drawn: Array) -> Variables:
     push = xp.where(xp.any(drawn > 0), 0.0, xp.minimum(xp.max(violations[:, :n]), size))
     inset = share * size + push + settings.LEAST_INSET
     x = work.inside(_kept_inside(model, work), x, inset, hint)
+    if held is not None:
+        x = _towards(work, held, hint, x)
+    if not model.f.known_convex:
+        x = _off_kinks(work, x) if held is None else _towards(work, held, x, _off_kinks(work, x))
 
     gradient = model.f.evaluate(x)[1]
     y = -factor.solve(gradient, xp.zeros_like(s))[1]
@@ -84,7 +110,35 @@ def _cold(work: Work, hint: Array, drawn: Array) -> Variables:
     gentle = share * (xp.mean(abs(gradient)) + share)
     control = work.smooth.step_control
     dual_margin += gentle if work.cones.epigraphs else control.least_multiplier(gentle)
-    return _pushed(work, xp.concat([x, s]), y, reduced, margin, dual_margin)
+    exact = among(bounds.present > 0, _kept_inside(model, work))
+    if held is not None:
+        sides = xp.isfinite(xp.stack([held.low, held.high]))
+        s = xp.where(xp.any(sides, axis=0), model.A.matvec(x), s)
+        exact = xp.concat([exact[:, :n], sides], axis=1)
+    return _pushed(work, xp.concat([x, s]), y, reduced, exact, (margin, dual_margin))
+
+
+def _towards(work: Work, held: Box, x: Array, goal: Array) -> Array:
+    """As far from x towards the goal as leaves room to the sides that are held."""
+    A, xp = work.model.A, work.backend.xp
+    if not A.shape[0]:
+        return goal
+    share = settings.HELD_FRACTION * held.room(A.matvec(x), A.matvec(goal - x))
+    return xp.where(share >= 1, goal, x + xp.minimum(share, 1.0) * (goal - x))
+
+
+def _off_kinks(work: Work, x: Array) -> Array:
+    """A point a little way downhill, at which no two of the user's numbers tie.
+
+    A start is often a round point. There a norm has no Hessian, and the slopes that autodiff picks
+    for a `maximum` and an `abs` need not cancel, even where their kinks do.
+    """
+    xp, gradient = work.backend.xp, work.smooth.evaluate(x)[1]
+    downhill = settings.SIDEWAYS - gradient / (xp.max(abs(gradient)) + HAIR)
+    move = settings.OFF_KINKS * (abs(x) + 1) * kinks.uneven(work.backend, x.shape[0]) * downhill
+    box = work.model.box
+    room = xp.minimum(x - box.low, box.high - x) / 2
+    return work.inside(box, x + xp.maximum(xp.minimum(move, room), -room), xp.zeros_like(x), x)
 
 
 def _cancelling(work: Work, hint: Array) -> Array:
@@ -102,12 +156,12 @@ def _cancelling(work: Work, hint: Array) -> Array:
 
 
 def _pushed(
-    work: Work, v: Array, y: Array, reduced: Array, margin: Array, dual_margin: Array
+    work: Work, v: Array, y: Array, reduced: Array, exact: Array, margins: tuple[Array, Array]
 ) -> Variables:
-    bounds, xp = work.bounds, work.backend.xp
+    """With a primal and a dual margin, but none on the slacks that must be `exact`."""
+    bounds, xp, (margin, dual_margin) = work.bounds, work.backend.xp, margins
     distances = bounds.distances(v)
-    inside = among(bounds.present > 0, _kept_inside(work.model, work))
-    w = xp.where(inside, distances, xp.maximum(distances, 0.0) + bounds.present * margin)
+    w = xp.where(exact, distances, xp.maximum(distances, 0.0) + bounds.present * margin)
     z = bounds.present * (xp.maximum(bounds.signs * reduced, 0.0) + dual_margin)
     z = z * xp.minimum(settings.DISTANT_BOUND * (margin + xp.max(abs(v))) / w, 1.0)
     return Variables.of(work, v, y, w, z * xp.maximum(settings.NARROW_BOX * margin / w, 1.0))

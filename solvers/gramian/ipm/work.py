@@ -13,6 +13,7 @@ from gramian.kkt import KKTSystem, Precision, analyse
 from gramian.model import chords, convexity
 from gramian.model.bounds import Bounds
 from gramian.model.box import Box
+from gramian.model.domain import defined_point
 from gramian.model.form import Form
 from gramian.model.hessians import Hessian, padded
 from gramian.model.term import Term
@@ -175,20 +176,15 @@ class Work:
         return self.lowering.undo_primal(x), self.lowering.undo_dual(y)
 
 
-def defined_point(model: Form, usual: Array, start: Start | None) -> Array:
-    """The usual point; or the user's start, if the objective is not defined at the usual one."""
-    if start is None:
-        return usual
-    xp = model.backend.xp
-    return xp.where(xp.isfinite(model.f.evaluate(usual)[0]), usual, model.box.inside(start.x))
-
-
 _Parts = tuple[Form, Scaling, Term, Cones]
 
 
 def _scaled(model: Form, lowering: Lowering, start: Start | None) -> _Parts:
     # A start may lie where the gradient vanishes or is huge, so it sets the scale only if it must.
-    slope = model.f.evaluate(defined_point(model, model.box.innermost(), start))[1]
+    points = [model.box.innermost()] if start is None else [model.box.innermost(), start.x]
+    # Beyond an edge that is a pole, f is finite and means nothing.
+    points = points[-1:] if model.edges else points
+    slope = model.f.evaluate(defined_point(model.f, model.box, *points))[1]
     # The objective is scaled by its slope in x, however much of that comes through u.
     slope = padded(model.backend, lowering.undo_gradient(slope), lowering.count)
     return _parts(*scale(model, slope))

@@ -11,6 +11,7 @@ from gramian.jax.sensitivity import differentiable
 from gramian.jax.solution import Solution
 from gramian.jax.statement import model_of
 from gramian.solve import as_limits
+from gramian.transforms.domain import restricted
 from gramian_backend.jax_import import jax, jnp
 
 # `nit` is a 32-bit integer.
@@ -89,8 +90,9 @@ def solve(
     model = model_of(objective, A, b, row_bounds, bounds, maximize=bool(maximize), n=n, args=args)
     require_one_device(model)
     m, n = model.A.shape
+    model = restricted(model)
     # With a dense Hessian and no rows, jaxlib 0.10 fails to compile the program for a CPU.
-    model = model if m else padded(model, (1, n))
+    model = model if model.A.shape[0] else padded(model, (1, n))
     # `vmap` wraps a NumPy array as it is, which a custom rule under `jit` then refuses. XLA drops
     # the copies that convert it.
     model = jax.tree.map(lambda leaf: jnp.copy(leaf) if inputs.is_traced(leaf) else leaf, model)

@@ -5,6 +5,7 @@ from typing import Any
 
 from gramian.errors import InputError
 from gramian.labels import refuse_pandas
+from gramian.model.analysis.domain import Sides
 from gramian.model.analysis.reading import Reading
 from gramian.model.box import Box
 from gramian.model.form import Rows
@@ -23,7 +24,9 @@ _NEEDS_VALUES = (
 )
 
 
-def load(objective: UserObjective, box: Box, rows: Rows, args: tuple[Any, ...]) -> Term:
+def load(
+    objective: UserObjective, box: Box, rows: Rows, args: tuple[Any, ...], bounds: tuple[Any, Any]
+) -> Term:
     """The function with two derivatives: those that are given, and the others from JAX."""
     n = box.low.shape[0]
     value_shape, hessian_shape = objective.shapes(n)
@@ -58,7 +61,7 @@ def load(objective: UserObjective, box: Box, rows: Rows, args: tuple[Any, ...]) 
         if not is_plain(objective):
             return objective.assembled(first, capture(second_order, n), box)
         f = PlainTerm(first, None, None, box, box.backend)
-        reading = Reading(stage_captured(value, n), first, box)
+        reading = Reading(stage_captured(value, n), first, box, Sides(*bounds))
         return with_structure(f, reading, rows, lambda: capture(second_order, n))
     except (IndexError, TypeError, *_NEEDS_VALUES) as error:
         refuse_pandas(error)

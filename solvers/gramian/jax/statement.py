@@ -58,7 +58,7 @@ def model_of(
             f"args is for a function, but the objective is a {type(objective).__name__}. Build "
             "that from the arrays themselves; they may be tracers."
         )
-    return form_of(stated, backend, partial(_term, args=args))
+    return form_of(stated, backend, partial(_term, args=args, bounds=stated.bounds))
 
 
 def _shaped(name: str, sides: tuple[Vector, Vector], axis: Axis) -> tuple[Vector, Vector]:
@@ -66,9 +66,11 @@ def _shaped(name: str, sides: tuple[Vector, Vector], axis: Axis) -> tuple[Vector
     return inputs.shaped(f"{name}: low", low, axis), inputs.shaped(f"{name}: high", high, axis)
 
 
-def _term(objective: Objective, box: Box, rows: Rows, args: tuple[Any, ...]) -> Term:
+def _term(
+    objective: Objective, box: Box, rows: Rows, args: tuple[Any, ...], bounds: tuple[Vector, Vector]
+) -> Term:
     if isinstance(objective, UserObjective):
-        return functions.load(objective, box, rows, args)
+        return functions.load(objective, box, rows, args, bounds)
     return objective.load(box, 2)
 
 

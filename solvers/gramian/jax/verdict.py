@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from gramian import verify
 from gramian.diagnose.curvature import negligible_curvature, probe_directions
-from gramian.driver import Stop
+from gramian.driver import Start, Stop
 from gramian.driver.monitor import first
 from gramian.driver.traced import Alarms, Loop, TracedRun, Verified, select
 from gramian.driver.verdict import Ending, judge, needs_certificate, standing
 from gramian.driver.watch import Watch
+from gramian.ipm import phase_one
 from gramian.ipm.primal_dual import State
 from gramian.jax.certificates import METHOD, Findings, Inquiry
 from gramian.jax.control import only_if, usual_promotion
@@ -65,15 +66,19 @@ def conclude(model: Form, tol: Array, max_iter: Array) -> tuple[Solution, Face]:
 def _solve(
     model: Form, stated: Box, valid: Array, tol: Array, max_iter: Array, spent: Array
 ) -> tuple[Solution, Face, Findings]:
-    work, watch = METHOD.prepare(model, None), Watch.of(model, stated, tol)
+    hint, entered = None, jnp.array(True)
+    if model.edges:
+        x, entered, _ = phase_one.centre(model)
+        hint = Start(x)
+    work, watch = METHOD.prepare(model, hint), Watch.of(model, stated, tol)
 
     def trend(before: State, after: State) -> tuple[Array, Array]:
         """Derivatives need the active bounds, which a further step makes plain."""
         closed = closing(before.point, after.point)
         return closed, in_doubt(work, after.point, closed)
 
-    loop = Loop(METHOD, model, work, tol, jnp.where(valid, max_iter - spent, 0), trend)
-    inquiry, fresh = Inquiry(model, watch.allowance, max_iter), loop.begin(watch=watch)
+    loop = Loop(METHOD, model, work, tol, jnp.where(valid & entered, max_iter - spent, 0), trend)
+    inquiry, fresh = Inquiry(model, watch.allowance, max_iter), loop.begin(watch=watch, hint=hint)
 
     def stretch(carry: tuple[TracedRun, Findings]) -> tuple[TracedRun, Findings]:
         """Run to the next alarm, or to the end. One compiled search serves both."""
@@ -93,11 +98,12 @@ def _solve(
     carry = fresh, inquiry.begin()
     run, found = jax.lax.while_loop(lambda now: now[0].stop == Stop.NOT_YET, stretch, carry)
     best, nit, defined = run.best, spent + run.progress.nit, run.stop != Stop.UNDEFINED_AT_START
-    valid &= defined | model.f.known_convex
+    defined &= entered
+    valid &= defined | model.f.known_convex | found.conflict
     ending = _ending(run)
     # A point that plainly misses a row has no standing once a better one is known.
     ending = ending._replace(proved=ending.proved & ~(found.slight & (ending.violation > 1)))
-    verdict = judge(jnp, ending, _Checks(model, best, valid, found))
+    verdict = judge(jnp, ending, _Checks(model, best, valid, defined, found))
 
     # A trace has no clock and no Ctrl-C, and it cannot raise an error.
     claims = {Status.INVALID_INPUT: ~valid} | {
@@ -126,11 +132,13 @@ class _Checks(NamedTuple):
     model: Form
     best: Verified
     valid: Array
+    defined: Array
     found: Findings
 
     def convexity(self, needed: Array) -> tuple[Array, Array]:
         crosses, bulges = _test_convexity(self.model, self.best)
-        return needed & self.valid & crosses, needed & self.valid & bulges
+        needed &= self.valid & self.defined
+        return needed & crosses, needed & bulges
 
     def certificates(self, needed: Array, rays: Array) -> tuple[Array, Array]:
         found, needed = self.found, needed & self.valid

@@ -50,6 +50,11 @@ class Box:
         xp = self.backend.xp
         return xp.where(slope > 0, self.low, xp.where(slope < 0, self.high, 0.0))
 
+    def room(self, x: Array, direction: Array) -> Array:
+        """The longest step from x that stays in the box; infinite if nothing stops it."""
+        xp = self.backend.xp
+        return xp.min(xp.where(direction == 0, xp.inf, (self.lowest(-direction) - x) / direction))
+
     def opened(self) -> "Box":
         """The whole space."""
         endless = self.backend.xp.full_like(self.low, self.backend.xp.inf)

@@ -62,11 +62,10 @@ def bulges_along(f: Term, box: Box, x: Array, direction: Array) -> Array:
     backend, xp = f.backend, f.backend.xp
     d = direction * ((1 + xp.max(abs(x))) / xp.max(abs(direction)))
 
-    def room(d: Array) -> Array:
-        return xp.min(xp.where(d == 0, xp.inf, (box.lowest(-d) - x) / d))
-
     def bulges(reach: Array) -> Array:
-        start, end = (x + side * xp.minimum(room(side * d), 1.0) * reach * d for side in (-1, 1))
+        start, end = (
+            x + side * xp.minimum(box.room(x, side * d), 1.0) * reach * d for side in (-1, 1)
+        )
         return survey(f, start, end).bulges
 
     return xp.any(backend.map(bulges, backend.asarray(REACHES)))

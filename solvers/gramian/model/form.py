@@ -29,3 +29,5 @@ class Form:
     """Whether a factor may be in float32, for as long as refinement makes up for it."""
     bounded: bool = static(default=False)
     """Whether every variable is known to have a bound. It only spares a test of flat directions."""
+    edges: int = static(default=0)
+    """This many of the last rows are not the user's, but the edges of the objective's domain."""

@@ -15,14 +15,19 @@ EXACT_FRACTION, CAUTIOUS_FRACTION = 0.9995, 0.99
 LAG_SHARE = 0.1
 # up to this share of its present value. A step without correctors aims at the same share.
 CAUTIOUS_CENTRING = 0.5
-# Correctors may undo this share of the descent along Newton's own direction.
-UPHILL = 0.5
+# Where the dual error is this many times μ, the step only centres. Beside the edge of a domain the
+# gradient turns so fast that any fall of μ leaves a residual.
+PAUSE = 1e3
+# Correctors may undo this share of the descent along Newton's own direction, and this share of μ.
+UPHILL, HARMLESS = 0.5, 1e-2
 # A quadratic rises above its tangent by half of step·curvature at most. Allowing three quarters is
 # Armijo's condition on the Lagrangian, which needs neither feasibility nor a penalty parameter.
 ALLOWED_RISE = 0.75
 # Steps are halved at first, then cut to a tenth: a flat Hessian can make one 1e20 times too long.
 HALVINGS = 4
 MOST_CUTS = 30
+# The most of the way to an edge that only NaN has shown. Affine scaling converges up to two thirds.
+EDGE_FRACTION = 0.5
 # The rounding in a value of f, as a share of the size of its terms.
 VALUE_NOISE = 16 * EPSILON
 # A step cut to less than this share adds damping, and an uncut one leaves DAMPING_DECAY of it.
@@ -43,6 +48,9 @@ class Newton(Protocol[Plan]):
 
     def dual_lag(self) -> Array:
         """What the dual residual could still add to the gap, for each bound."""
+
+    def dual_error(self) -> Array:
+        """The same if each variable could move by its own size, whatever its bounds."""
 
     def centring(self, target: Array) -> Plan:
         """Newton's own direction towards the central path at μ = target."""
@@ -144,24 +152,25 @@ class LineSearch(StepControl):
     def target(self, newton: Newton[Plan], target: Array) -> Array:
         xp = newton.backend.xp
         least = xp.minimum(LAG_SHARE * newton.dual_lag(), CAUTIOUS_CENTRING * newton.mu)
-        return xp.maximum(target, least)
+        return xp.where(
+            newton.dual_error() > PAUSE * newton.mu, newton.mu, xp.maximum(target, least)
+        )
 
     def descending(self, newton: Newton[Plan], plan: Plan, target: Array) -> Plan:
-        backend, (climb, descent) = newton.backend, newton.climb(plan, target)
-        cautious = backend.xp.maximum(target, CAUTIOUS_CENTRING * newton.mu)
-        return backend.cond(
-            climb > UPHILL * descent, lambda: newton.centring(cautious), lambda: plan
-        )
+        backend, mu, (climb, descent) = newton.backend, newton.mu, newton.climb(plan, target)
+        cautious = backend.xp.maximum(target, CAUTIOUS_CENTRING * mu)
+        plain = (climb > UPHILL * descent + HARMLESS * mu) | ((target >= mu) & (mu > 0))
+        return backend.cond(plain, lambda: newton.centring(cautious), lambda: plan)
 
     def accept(self, line: Line, primal: Array, dual: Array, damping: Array) -> Accepted:
         xp, curvature = line.backend.xp, abs(line.curvature())
-        _, step, at = _backtrack(line, primal, curvature)
-        kept = step / primal
+        _, step, at, allowed = _backtrack(line, primal, curvature)
+        kept = step / allowed
         # Part of the curvature that would have made the step as short by itself.
         missing = DEEP_CUT * (curvature / (xp.sum(line.dx**2) + HAIR)) * (1 / kept - 1)
         relaxed = xp.where(kept < 1, damping, DAMPING_DECAY * damping)
         damping = xp.where(kept < DEEP_CUT, damping + missing, relaxed)
-        return Accepted(step, kept * dual, at, damping)
+        return Accepted(step, step / primal * dual, at, damping)
 
 
 def most_cautious(*controls: StepControl) -> StepControl:
@@ -173,10 +182,17 @@ class _Trial(NamedTuple):
     cuts: Any
     step: Array
     at: Evaluated
+    allowed: Array
+    """The longest step that the domain of f allows."""
 
 
 def _backtrack(line: Line, step: Array, curvature: Array) -> _Trial:
-    """The first acceptable trial from `step` down."""
+    """The first acceptable trial from `step` down.
+
+    A trial at which f is not finite is beyond the edge of its domain. The first one inside may be
+    just inside, where the next step would jam, so it is cut once more. Such cuts call for no
+    damping, which would drown the curvature by which f itself turns a step away from the edge.
+    """
     xp, here, dx = line.backend.xp, line.start, line.dx
     slope = xp.sum(here.gradient * dx)
     noise = VALUE_NOISE * (abs(here.value) + xp.sum(abs(here.gradient * line.x)))
@@ -187,10 +203,14 @@ def _backtrack(line: Line, step: Array, curvature: Array) -> _Trial:
         by_slopes = trial.step * xp.sum((trial.at.gradient - here.gradient) * dx)
         rise = xp.where(by_values > by_slopes, by_slopes / 2, by_values)
         allowed = ALLOWED_RISE * trial.step * curvature + noise
-        return ~(xp.isfinite(by_values + by_slopes) & (rise <= allowed)) & (trial.cuts < MOST_CUTS)
+        fits = xp.isfinite(by_values + by_slopes) & (rise <= allowed)
+        return ~(fits & (trial.step <= trial.allowed)) & (trial.cuts < MOST_CUTS)
 
     def cut(trial: _Trial) -> _Trial:
         shorter = trial.step / (2 + 8 * (trial.cuts >= HALVINGS))
-        return _Trial(trial.cuts + 1, shorter, line.at(shorter))
+        inside = xp.isfinite(trial.at.value + xp.sum(trial.at.gradient * dx))
+        shorter = xp.where(inside & (trial.step > trial.allowed), trial.allowed, shorter)
+        allowed = xp.where(inside, trial.allowed, EDGE_FRACTION * shorter)
+        return _Trial(trial.cuts + 1, shorter, line.at(shorter), allowed)
 
-    return line.backend.while_loop(too_long, cut, _Trial(0, step, line.at(step)))
+    return line.backend.while_loop(too_long, cut, _Trial(0, step, line.at(step), step))

@@ -8,6 +8,7 @@ from typing import Any
 from gramian.model import hessians
 from gramian.model.box import Box
 from gramian.model.cone import Epigraph
+from gramian.model.domain import Domain
 from gramian.model.hessians import Hessian
 from gramian.model.step_control import StepControl, most_cautious
 from gramian.model.structure import Structure
@@ -41,6 +42,11 @@ class SumTerm(Term):
     @property
     def findings(self) -> tuple[str, ...]:
         return tuple(line for each in self.terms for line in each.findings)
+
+    @property
+    def half_spaces(self) -> Domain | None:
+        """Plain functions are read as one, so one term at most has any."""
+        return next(filter(None, (each.half_spaces for each in self.terms)), None)
 
     @property
     def step_control(self) -> StepControl:

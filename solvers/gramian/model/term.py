@@ -3,7 +3,7 @@
 | To                | A term gives                 | A sum takes its summands'               |
 |-------------------|------------------------------|-----------------------------------------|
 | be evaluated      | `evaluate`, `hessian`        | sum                                     |
-|                   | `domain`                     | intersection                            |
+|                   | `domain`, `half_spaces`      | intersection                            |
 | take a step       | `split`                      | smooth parts summed, cones side by side |
 |                   | `step_control`               | most cautious                           |
 |                   | `curvature`                  | sum, in doubt if any is                 |
@@ -23,6 +23,7 @@ from typing import ClassVar, NamedTuple
 
 from gramian.model.box import Box
 from gramian.model.cone import Epigraph
+from gramian.model.domain import Domain
 from gramian.model.hessians import Diagonal, Hessian, Structure, Structured
 from gramian.model.step_control import LineSearch, StepControl
 from gramian_backend import Array, Backend, Matrix, static, tree
@@ -122,6 +123,11 @@ class Term(ABC):
     def domain(self, box: Box) -> Box:
         """Those of the bounds that x must stay strictly inside. The others become infinite."""
         return box
+
+    @property
+    def half_spaces(self) -> Domain | None:
+        """What must hold beside the bounds for it to be defined, as far as that is known."""
+        return None
 
     def along_axes(self, x: Array, points: Array) -> Array:
         """f at x with xⱼ alone moved to points[i, j], up to a constant for each j.

@@ -11,6 +11,7 @@ import numpy as np
 from gramian import inputs, memory
 from gramian.errors import InputError
 from gramian.model.box import Box
+from gramian.model.domain import Domain
 from gramian.model.form import Rows
 from gramian.model.term import HESSIAN_ROUNDING, Lowered, Term
 from gramian.objectives.base import Objective, Summand
@@ -56,6 +57,11 @@ class PlainTerm(SmoothTerm):
 
     structured: Lowered | None = None
     found: tuple[str, ...] = static(default=())
+    within: Domain | None = None
+
+    @property
+    def half_spaces(self) -> Domain | None:
+        return self.within
 
     @property
     def hessian_error(self) -> float:
@@ -71,13 +77,14 @@ class PlainTerm(SmoothTerm):
 
 def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
     """`Objective.load` for a plain function."""
+    from gramian.model.analysis.domain import Sides
     from gramian.model.analysis.reading import Reading
     from gramian_backend import autodiff
 
     staged, traced = objective.program(partial(autodiff.staged, origin=_origin(objective.f)), box)
     inputs.refuse_tracers(traced.constants)
     f = PlainTerm(box.backend.wrap_traced(traced), None, None, box, box.backend)
-    reading = Reading(staged, traced, box)
+    reading = Reading(staged, traced, box, Sides(*map(box.backend.to_host, (box.low, box.high))))
     with box.backend.active():  # JAX may not have been imported when the caller's context began.
         if order < 2:
             return _with_axes(f, reading, lambda: objective.values_along_axes(box))
@@ -108,16 +115,19 @@ def with_structure(
     agrees: Callable[[PlainTerm], bool] | None = None,
 ) -> PlainTerm:
     """f with its structure; or failing that, with the dense Hessian that `hessian` traces."""
-    from gramian.model.analysis.findings import dense_hessian
+    from gramian.model.analysis.findings import dense_hessian, edges
 
     n = f.box.low.shape[0]
     try:
         structured, found = reading.lowered(rows, f.first_order)
-        candidate = replace(f, structured=structured, found=found)
-        if structured and (agrees is None or agrees(candidate)):
-            return candidate
-        if structured:
+        if structured and agrees and not agrees(replace(f, structured=structured)):
             found = (dense_hessian(n, "what was read from its trace differs from the function"),)
+        else:
+            within = reading.domain()
+            f = replace(f, structured=structured, found=(*edges(within), *found), within=within)
+            if structured:
+                return f
+            found = f.found
     except (InputError, MemoryError):
         raise
     except Exception as error:  # JAX's primitives change between its releases.

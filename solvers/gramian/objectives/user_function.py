@@ -13,6 +13,7 @@ import scipy.sparse
 from gramian import inputs
 from gramian.errors import InputError
 from gramian.labels import refuse_pandas
+from gramian.model import kinks
 from gramian.model.box import EPSILON, Box
 from gramian.model.term import Curvature, Magnitudes, Opaque, Term
 from gramian.objectives.base import Objective
@@ -40,8 +41,7 @@ class UserTerm(Opaque):
     backend: Backend = static()
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        value, gradient = self.first_order(self.box.inside(x))
-        return value, gradient
+        return kinks.evaluated(self.first_order, self.box, x)
 
     def curvature(self, x: Array) -> Curvature:
         # Differences are too rough to show that f curves down.

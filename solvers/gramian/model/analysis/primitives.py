@@ -32,6 +32,21 @@ MOVES: Mapping[str, slice] = {
 REDUCTIONS = frozenset({"reduce_sum", "reduce_max", "reduce_min", "reduce_prod"})
 SPARSE_PRODUCTS = frozenset({"bcoo_dot_general", "bcsr_dot_general"})
 
+POSITIVE_OPERAND: Mapping[str, tuple[int, float]] = {
+    **dict.fromkeys(("log", "sqrt", "rsqrt", "pow", "_xlogx"), (0, 0.0)),
+    "log1p": (0, -1.0),
+    "xlogy": (1, 0.0),
+    "xlog1py": (1, -1.0),
+}
+"""Each is NaN where the operand in this place is below this number."""
+KEEP_NAN = (
+    (ENTRYWISE - {"select_n", "clamp"})
+    | RESHAPES
+    | REDUCTIONS
+    | frozenset({"concatenate", "stack", "cumsum", "dot_general"})
+)
+"""A NaN in any entry of an operand reaches the result."""
+
 _BILINEAR = frozenset({"mul", "dot_general", "conv_general_dilated"})
 _LINEAR_IN: Mapping[str, slice] = {
     **MOVES,

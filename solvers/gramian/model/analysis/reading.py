@@ -14,6 +14,7 @@ from gramian.model.analysis.affine import HostMatrix
 from gramian.model.analysis.assembly import Assembly, stacked
 from gramian.model.analysis.axes import AlongAxes
 from gramian.model.analysis.derivatives import LiftedGradient, ProbedMatrix
+from gramian.model.analysis.domain import Sides, half_spaces
 from gramian.model.analysis.flattening import flatten
 from gramian.model.analysis.graph import Graph, Value
 from gramian.model.analysis.plan import Plan
@@ -21,6 +22,7 @@ from gramian.model.analysis.scatter import Storage
 from gramian.model.analysis.summands import Splitter
 from gramian.model.analysis.wiring import Wiring
 from gramian.model.box import Box
+from gramian.model.domain import Domain
 from gramian.model.form import Rows
 from gramian.model.structured import StructuredTerm
 from gramian.model.term import Lowered
@@ -30,10 +32,13 @@ from gramian_backend.tracing import Staged, Traced, program_for
 
 
 class Reading:
-    """`first_order` is the program for the same function's value and gradient."""
+    """`first_order` is the program for the same function's value and gradient.
 
-    def __init__(self, staged: Staged, first_order: Traced, box: Box) -> None:
-        self._staged, self._first_order = staged, first_order
+    `bounds` are those of the box as they were stated: not tracers, unless they have to be.
+    """
+
+    def __init__(self, staged: Staged, first_order: Traced, box: Box, bounds: Sides) -> None:
+        self._staged, self._first_order, self._bounds = staged, first_order, bounds
         self._box, self._backend, self._n = box, box.backend, box.low.shape[0]
 
     @cached_property
@@ -94,6 +99,28 @@ class Reading:
         )
         return Lowered(term, B), findings.describe(plan)
 
+    def domain(self) -> Domain | None:
+        """None if the function is defined everywhere within the bounds, as far as can be read."""
+        backend = self._backend
+        columns, matrices, rows = half_spaces(self._splitter, self._moving_matrix, self._bounds)
+        if columns is None and not matrices:
+            return None
+        box = columns and Box(backend, *map(backend.asarray, columns))
+        if not matrices:
+            return Domain(box, None, None)
+        ends = (
+            backend.xp.concat([*map(backend.asarray, each)]) for each in zip(*rows, strict=True)
+        )
+        return Domain(box, self._on_backend(matrices), Box(backend, *ends))
+
+    def _moving_matrix(self, argument: Value) -> HostMatrix:
+        """With its derivatives in the data, which a solution on an edge inherits."""
+        if (known := self._splitter.arguments.matrix(argument)) is not None:
+            return known
+        probe = self._traced(ProbedMatrix(argument), ()).program
+        probed = Traced(probe, self._constants)(np.zeros(self._n))
+        return probed if isinstance(probed, jax.core.Tracer) else np.asarray(probed)
+
     def _traced(self, program: Callable[..., Any], tables: Any) -> Traced:
         """Derivatives in the data come from the user's own function, and never from these."""
         evaluate = partial(program, self._flat[0])
@@ -102,10 +129,7 @@ class Reading:
 
     def _matrix(self, argument: Value) -> HostMatrix:
         """A tracer, if the function closes over one."""
-        if (known := self._splitter.arguments.matrix(argument)) is not None:
-            return known
-        probed = self._traced(ProbedMatrix(argument), self._constants)(np.zeros(self._n))
-        return probed if isinstance(probed, jax.core.Tracer) else np.asarray(probed)
+        return _without_derivative(self._moving_matrix(argument))
 
     def _on_backend(self, matrices: list[HostMatrix]) -> Matrix | None:
         if not matrices:

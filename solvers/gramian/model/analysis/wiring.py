@@ -1,13 +1,13 @@
 """The values of constants, and the entries that a sparse linear operation connects. On the host."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from gramian.model.analysis import primitives
-from gramian.model.analysis.graph import Graph, Operation, Value, sources, upstream
+from gramian.model.analysis.graph import Graph, Operation, Value, in_order, sources, upstream
 from gramian_backend import Array
 from gramian_backend.jax_import import jax, jnp
 
@@ -41,6 +41,20 @@ class Wiring:
             raise Unreadable
         is_key = jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
         return self._values[value] if is_key else np.asarray(self._values[value])
+
+    def evaluated(self, value: Value, given: Mapping[Value, Array]) -> Array:
+        """The value, with these taken as given. It is a tracer only if it depends on one."""
+        values, waiting, needed = {**self._values, **given}, [value], set()
+        while waiting:
+            if (last := waiting.pop()) not in values and last.source not in needed:
+                assert last.source is not None
+                needed.add(last.source)
+                waiting.extend(last.source.inputs)
+        for operation in in_order(needed):
+            results = _eagerly(operation, [values[each] for each in operation.inputs])
+            values.update(zip(operation.outputs, results, strict=True))
+        found = values[value]
+        return found if isinstance(found, jax.core.Tracer) else np.asarray(found)
 
     def wires(self, result: Value) -> list[Wires]:
         """Those of a linear operation that is not a dense product."""
