@@ -54,7 +54,10 @@ _smooth = partial(Safeguard, smooth_only=True)
 
 SAFEGUARDS = {
     # The step
-    "recentring": Safeguard({"ipm.settings.STALL_STEPS": math.inf}),
+    "recentring": Safeguard(
+        {"ipm.settings.STALL_STEPS": math.inf, "ipm.settings.OUTGROWN": math.inf}
+    ),
+    "penalties": Safeguard({"transforms.penalties.GAP": math.inf}),
     "linear-damping": Safeguard({"ipm.steering.Steering.linear_damping": lambda *_: 0.0}),
     "one-sided-damping": Safeguard({"ipm.settings.ONE_SIDED": HUGE}),
     "short-predictor": Safeguard({"ipm.settings.SHORT_PREDICTOR": 0.0}),

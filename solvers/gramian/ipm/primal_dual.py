@@ -112,9 +112,10 @@ class PrimalDual:
         x, dx = point.v[:n], direction.v[:n]
         line = Line(backend, f.evaluate, x, dx, state.at, lambda: newton.curvature(direction, Hdx))
         primal, dual, at, damping = control.accept(line, *longest, state.damping)
+        steering = state.steering.watching(work, point, state.residuals, longest)
         point = point.moved(direction, primal, dual)
         point = point._replace(pairs=work.cones.polished(point.pairs))
-        steering, point = state.steering.after(work, point, backend.xp.maximum(*longest))
+        steering, point, at, damping = _steered(work, steering, point, at, damping)
 
         products, steps = work.products(point.v, point.y), (primal, dual)
         residuals = Residuals.at(work, point, products, at.gradient)
@@ -135,9 +136,21 @@ class PrimalDual:
 def _linearised(work: Work, state: State) -> Linearisation:
     xp, point = work.backend.xp, state.point
     slope = subgradient(work, point, state.at.gradient)
-    sizes = work.sizes(point.v, point.y, state.products, slope, xp.mean(point.z))
+    sizes = work.sizes(point.v, point.y, state.products, slope, xp.mean(work.unpenalised(point.z)))
     damping = work.on_columns(state.damping + xp.zeros_like(slope))
     return Linearisation.at(work, point, state.residuals, sizes, state.tuning, damping)
+
+
+def _steered(
+    work: Work, steering: Steering, point: Variables, at: Evaluated, damping: Array
+) -> tuple[Steering, Variables, Evaluated, Array]:
+    def anew() -> tuple[Steering, Variables, Evaluated, Array]:
+        paying, start = steering.paying(work)
+        return paying, start, Evaluated(*work.smooth.evaluate(start.v[: work.n])), 0 * damping
+
+    return work.backend.cond(
+        steering.must_pay(work), anew, lambda: (*steering.recentring(work, point), at, damping)
+    )
 
 
 def _curvature_noise(newton: Linearisation) -> Array:

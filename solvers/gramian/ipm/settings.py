@@ -113,8 +113,15 @@ LARGEST_UNIT = 1e4
 
 # This many steps in a row, each shorter than SHORT_STEP, are a stall.
 STALL_STEPS, SHORT_STEP = 3, 0.25
+# So is a single one, if the residuals raise the dual objective by this many times wᵀz.
+OUTGROWN = 3.0
 # Recentring adds this many times the mean multiplier to each. Less would need many rounds.
 RECENTRING = 10.0
+# If they raise it by wᵀz at all, the side that was too small grows by LEAP. Where that is the
+# slacks, the multipliers grow by FOLLOWING, since a larger x is steeper and costs more.
+LEAP, FOLLOWING = 1e5, 1e3
+# Beyond this many times wᵀz, from the primal residuals, a penalty has to be paid.
+RUNNING_OFF = 100.0
 # A variable that is free to drift settles at this many typical slacks from its bound.
 DAMPING_DISTANCE = 10.0
 # Damping cancels between two bounds, unless one is this many times as far and stands for none.

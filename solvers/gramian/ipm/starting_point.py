@@ -7,6 +7,7 @@ is the true one, and then no step leaves it.
 
 from gramian.driver import Start
 from gramian.ipm import settings, warm_start
+from gramian.ipm.penalties import priced_out
 from gramian.ipm.variables import Variables
 from gramian.ipm.work import Work
 from gramian.model import kinks
@@ -76,16 +77,18 @@ def _cold(work: Work, hint: Array, drawn: Array, held: Box | None) -> Variables:
     A lifted argument only follows x, unless it is `drawn` to zero.
     """
     model, bounds, xp, n = work.model, work.bounds, work.model.backend.xp, hint.shape[0]
-    Ax, share = model.A.matvec(hint), settings.MARGIN_SHARE
+    penalties, share = work.scaling.penalties, settings.MARGIN_SHARE
+    resting = xp.where(penalties == 0, hint, model.box.lowest(penalties))
+    Ax = model.A.matvec(resting)
     s, inverse_diagonal = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
     own, H = work.lowering.undo_primal(hint), model.f.hessian(hint)
-    weights = xp.concat([xp.ones_like(own), drawn + settings.START_RIDGE])
+    weights = xp.concat([xp.ones_like(own), drawn + settings.START_RIDGE]) + penalties**2
     factor = work.system.factor(
         H, weights, inverse_diagonal + settings.START_RIDGE, work.first_level
     )
 
     dx, dy = factor.solve(-xp.concat([xp.zeros_like(own), drawn]) * hint, s - Ax)
-    x, s = hint + dx, s - inverse_diagonal * dy
+    x, s = resting + dx, s - inverse_diagonal * dy
     v = xp.concat([x, s])
     violations = xp.maximum(-bounds.distances(v), 0.0)
     margin = 1 + xp.maximum(settings.OVERSHOOT * xp.max(violations), share * xp.mean(abs(v)))
@@ -99,7 +102,7 @@ def _cold(work: Work, hint: Array, drawn: Array, held: Box | None) -> Variables:
     if not model.f.known_convex:
         x = _off_kinks(work, x) if held is None else _towards(work, held, x, _off_kinks(work, x))
 
-    gradient = model.f.evaluate(x)[1]
+    gradient = xp.where(penalties == 0, model.f.evaluate(x)[1], 0.0)
     y = -factor.solve(gradient, xp.zeros_like(s))[1]
     reduced = xp.concat([gradient - model.A.rmatvec(y), y])
     # Between two bounds, a reduced cost may have either sign.
@@ -115,7 +118,9 @@ def _cold(work: Work, hint: Array, drawn: Array, held: Box | None) -> Variables:
         sides = xp.isfinite(xp.stack([held.low, held.high]))
         s = xp.where(xp.any(sides, axis=0), model.A.matvec(x), s)
         exact = xp.concat([exact[:, :n], sides], axis=1)
-    return _pushed(work, xp.concat([x, s]), y, reduced, exact, (margin, dual_margin))
+    point = _pushed(work, xp.concat([x, s]), y, reduced, exact, (margin, dual_margin))
+    penalised = xp.any(penalties != 0)
+    return work.backend.cond(penalised, lambda: priced_out(work, point, 1.0), lambda: point)
 
 
 def _towards(work: Work, held: Box, x: Array, goal: Array) -> Array:

@@ -1,7 +1,9 @@
 """Two cures for a solution that is not of the size that the start guessed.
 
 A start that is too small stalls: the iterates creep along the bounds in short steps. They are then
-recentred, which raises μ and keeps v and y.
+recentred, which raises μ and keeps v and y. Where the residuals show which side was too small, as
+under unstable dynamics or compound growth, that side leaps: too far costs an iteration or two,
+and too near another stall.
 
 Along a ray that costs nothing, the barrier pushes x outwards until rounding swamps the other
 variables. A linear damping term, which vanishes with μ, holds it back.
@@ -11,10 +13,11 @@ Both leave hard bounds alone, whose slacks must stay the true distances.
 
 from typing import NamedTuple
 
-from gramian.ipm import settings
-from gramian.ipm.variables import Variables
+from gramian.ipm import penalties, settings
+from gramian.ipm.variables import Residuals, Variables
 from gramian.ipm.work import Work
 from gramian.model.bounds import net
+from gramian.model.box import HAIR
 from gramian_backend import Array
 
 
@@ -23,7 +26,15 @@ class Steering(NamedTuple):
     """One for each bound that they act on."""
     span: Array
     """The distance from a bound that is typical of this model."""
+    start: Variables
+    level: Array
+    """The largest penalty that the multipliers were started at; one at first."""
     short_steps: Array
+    leads: tuple[Array, Array]
+    """How far the primal residuals, and the dual one, raise the dual objective, in units of wᵀz.
+
+    A lead above one shows that the solution's slacks, or its multipliers, are beyond the start's.
+    """
 
     @classmethod
     def at_start(cls, work: Work, point: Variables) -> "Steering":
@@ -31,7 +42,8 @@ class Steering(NamedTuple):
         distant = 1 + settings.DISTANT_BOUND * xp.max(abs(point.v))
         span = 1 + bounds.mean(xp.minimum(point.w, distant))
         steered = work.smooth.step_control.steered(xp.where(bounds.hard, 0.0, bounds.present))
-        return cls(steered, span, xp.zeros_like(span))
+        zero = xp.zeros_like(span)
+        return cls(steered, span, point, zero + 1, zero, (zero, zero))
 
     def linear_damping(self, work: Work, point: Variables, target: Array) -> Array:
         """What is added to the gradient. Far from a bound it just offsets the barrier's push."""
@@ -41,22 +53,46 @@ class Steering(NamedTuple):
         sides = xp.where(point.w <= settings.ONE_SIDED * reach, self.steered, 0.0)
         return net(sides) * target / reach
 
-    def after(self, work: Work, point: Variables, step: Array) -> tuple["Steering", Variables]:
-        """The point that a step of this length has reached, recentred if it has stalled."""
-        xp, (v, y, _) = work.backend.xp, point
-        short = (step < settings.SHORT_STEP) & xp.any(self.steered > 0)
+    def watching(
+        self, work: Work, point: Variables, residuals: Residuals, steps: tuple[Array, Array]
+    ) -> "Steering":
+        """Take note of the steps that are possible from a point."""
+        xp, gap = work.backend.xp, work.backend.xp.sum(point.w * point.z) + HAIR
+        short = (xp.maximum(*steps) < settings.SHORT_STEP) & xp.any(self.steered > 0)
+        primal = xp.sum(point.y * residuals.primal) + xp.sum(point.z * residuals.cones[0])
+        dual = xp.sum((point.v - self.start.v) * residuals.dual)
         short_steps = xp.where(short, self.short_steps + 1, 0.0)
+        return self._replace(short_steps=short_steps, leads=(-primal / gap, -dual / gap))
+
+    def must_pay(self, work: Work) -> Array:
+        """Whether y is running off as if no point met the rows, while penalties shut some out."""
+        unpaid = work.backend.xp.any(abs(work.scaling.penalties) > self.level)
+        return unpaid & (self.leads[0] > settings.RUNNING_OFF)
+
+    def paying(self, work: Work) -> tuple["Steering", Variables]:
+        """The start again, with multipliers of the size of the next penalties."""
+        level = penalties.next_level(work, self.level)
+        steering = self._replace(level=level, short_steps=0 * level)
+        return steering, penalties.priced_out(work, self.start, level)
+
+    def recentring(self, work: Work, point: Variables) -> tuple["Steering", Variables]:
+        """The point that those steps have reached, recentred if it has stalled."""
+        xp, (v, y, _), (primal, dual) = work.backend.xp, point, self.leads
+        outgrown = (self.short_steps > 0) & (primal + dual > settings.OUTGROWN)
 
         def recentred() -> tuple[Steering, Variables]:
-            size = xp.mean(abs(v))
-            w = point.w + self.steered * size
+            size, price = xp.mean(abs(v)), work.bounds.mean(work.unpenalised(point.z))
+            leaps = primal + dual > 1
+            size = xp.where(leaps & (primal > dual), settings.LEAP * size, size)
+            leap = xp.where(primal > dual, settings.FOLLOWING * price, settings.LEAP * price)
+            price = xp.where(leaps, leap, settings.RECENTRING * price)
+            # A variable that its penalty still holds stays near its bound.
+            penalty = point.z - work.unpenalised(point.z)
+            w = point.w + self.steered * size * price / (price + penalty + HAIR)
             near = xp.minimum(settings.DISTANT_BOUND * (size + xp.max(abs(v))) / w, 1.0)
-            z = point.z + self.steered * near * (settings.RECENTRING * work.bounds.mean(point.z))
-            steering = Steering(self.steered, xp.maximum(self.span, size), 0 * size)
+            z = point.z + self.steered * near * price
+            steering = self._replace(span=xp.maximum(self.span, size), short_steps=0 * size)
             return steering, Variables.of(work, v, y, w, z)
 
-        return work.backend.cond(
-            short_steps >= settings.STALL_STEPS,
-            recentred,
-            lambda: (self._replace(short_steps=short_steps), point),
-        )
+        stalled = outgrown | (self.short_steps >= settings.STALL_STEPS)
+        return work.backend.cond(stalled, recentred, lambda: (self, point))

@@ -94,11 +94,12 @@ def _units(work: Work, guess: _Guess) -> _Units:
     slacks = xp.minimum(abs(bounds.distances(guess.v)), settings.DISTANT_BOUND * size)
     primal = bounds.mean(xp.sqrt(slacks)) ** 2 + settings.FALLBACK_SHARE * size
     # An optimum inside hard bounds often touches none, so its reduced costs say nothing of size.
-    slope = xp.mean(abs(guess.gradient))
+    slope = xp.mean(work.unpenalised(work.on_columns(abs(guess.gradient)))[: work.n])
     slope = xp.where(xp.any(bounds.hard), slope, settings.FALLBACK_SHARE * slope)
-    dual = xp.mean(xp.sqrt(abs(guess.reduced))) ** 2 + slope + settings.LEAST_UNIT
+    dual = xp.mean(xp.sqrt(work.unpenalised(abs(guess.reduced)))) ** 2 + slope + settings.LEAST_UNIT
     # A reduced cost that is the difference of large terms moves by much when they move by little.
     terms = work.sizes(guess.v, guess.y, guess.products, guess.gradient, dual).dual
+    terms = work.unpenalised(terms)
     primal, dual = (
         xp.minimum(primal, settings.LARGEST_UNIT),
         xp.minimum(dual, settings.LARGEST_UNIT),

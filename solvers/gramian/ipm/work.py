@@ -94,6 +94,10 @@ class Work:
         """A vector like v, with these values for x and zeros for s."""
         return self.backend.xp.concat([values, self.backend.xp.zeros_like(self.model.rows.low)])
 
+    def unpenalised(self, values: Array) -> Array:
+        """Slopes or multipliers of v, with zeros for the penalties, which are not typical."""
+        return self.backend.xp.where(self.on_columns(self.scaling.penalties) == 0, values, 0.0)
+
     def inside(self, box: Box, x: Array, inset: Array, fallback: Array) -> Array:
         """x well inside a box; or the fallback, if the objective is not defined there."""
         xp, x = self.backend.xp, box.inside(box.shrunk(inset).clip(x))
@@ -162,7 +166,9 @@ class Work:
         primal, dual = abs(v), abs(xp.concat([gradient, y]))
         primal_floor = settings.SIZE_FLOOR * (xp.mean(primal) + settings.LEAST_PRIMAL)
         dual_floor = settings.SIZE_FLOOR * (
-            xp.mean(dual) + settings.MULTIPLIER_SHARE * multiplier + settings.LEAST_DUAL
+            xp.mean(self.unpenalised(dual))
+            + settings.MULTIPLIER_SHARE * multiplier
+            + settings.LEAST_DUAL
         )
         primal = primal + xp.concat([xp.zeros_like(gradient), row_terms]) + primal_floor
         # A column that is in no row has not been scaled, so the others say nothing of its size.

@@ -48,9 +48,11 @@ class Scales(NamedTuple):
     columns: Array
 
 
-def equilibrate(backend: Backend, A: Matrix, masks: Scales, anchors: Anchors) -> Scales:
+def equilibrate(
+    backend: Backend, A: Matrix, counts: tuple[Array, Array], masks: Scales, anchors: Anchors
+) -> Scales:
     """From masks of the rows and columns that count, to scales that bring entries towards one."""
-    xp, (m, n), counts = backend.xp, A.shape, A.counts()
+    xp, (m, n) = backend.xp, A.shape
     plain = _by_means(backend, A, counts, masks)
     if not m or isinstance(A, SelfFactoring) or (not A.is_sparse and m * n > LOGARITHMS_UP_TO):
         return plain

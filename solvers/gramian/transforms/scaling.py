@@ -8,12 +8,15 @@ from gramian.model.box import EPSILON, HAIR, Box
 from gramian.model.form import Form
 from gramian.model.term import Polynomial
 from gramian.transforms.equilibration import Anchors, Scales, equilibrate
+from gramian.transforms.penalties import find_penalties
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 # Beyond e^±20, a number in a model is more likely rounding noise or a stand-in for infinity.
 PLAUSIBLE_LOG = 20.0
 # A difference below this share of its terms is rounding.
 CANCELLED = 4 * EPSILON
+# The column of a steeper penalty is scaled down, since the barrier squares it.
+LARGEST_PENALTY = 1e30
 # A slope below this share of the steepest has no say in the objective's weight.
 NEGLIGIBLE_SLOPE = 1e-12
 # Scaling may make a cost or a side this many times the typical one, or a box this much narrower.
@@ -31,6 +34,8 @@ class Scaling:
     columns: Array
     shift: Array
     weight: Array
+    penalties: Array
+    """The scaled slopes that were left out of the weight as too steep, and zero for the others."""
     original: Matrix
     backend: Backend = static()
 
@@ -86,7 +91,7 @@ def scale(model: Form, slope: Array | None) -> tuple[Form, Scaling]:
     backend, xp, box = model.backend, model.backend.xp, model.box
     rows = xp.astype(xp.isfinite(model.rows.low) | xp.isfinite(model.rows.high), xp.float64)
     columns, weight = xp.astype(~box.fixed, xp.float64), backend.asarray(1.0)
-    shift = xp.where(box.fixed, box.low, 0.0)
+    shift, penalties = xp.where(box.fixed, box.low, 0.0), xp.zeros_like(columns)
 
     if slope is not None:
         sides, box = _sides(model, shift), Box(backend, box.low - shift, box.high - shift)
@@ -96,16 +101,26 @@ def scale(model: Form, slope: Array | None) -> tuple[Form, Scaling]:
             curvatures = abs(model.f.curvatures())
         slope = xp.where(xp.isfinite(slope), slope, 0.0)
         anchors = Anchors(xp.concat([_extents(sides), _extents(box)]), abs(slope), curvatures)
-        scales = equilibrate(backend, model.A, Scales(rows, columns), anchors)
+        counts = model.A.counts()
+        scales = equilibrate(backend, model.A, counts, Scales(rows, columns), anchors)
+        steepness = _slopes(anchors, scales.columns)
+        penalised = find_penalties(model.A, scales, sides, box, slope, steepness)
+        anchors = anchors._replace(slopes=xp.where(penalised, 0.0, anchors.slopes))
         held = xp.isfinite(box.lowest(slope)) | (model.f.degree is None)
         rows, columns = _restrained(scales, anchors, sides, box, held)
 
-        ends = [rows * sides.low, rows * sides.high, box.low / columns, box.high / columns]
+        # k terms of size one and of either sign add up to about √k.
+        per_term = rows / xp.sqrt(xp.maximum(counts[0], 1.0))
+        ends = [per_term * sides.low, per_term * sides.high, box.low / columns, box.high / columns]
         size = _typical_end(backend, xp.concat(ends))
-        rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
-        weight = 1 / _typical_slope(backend, _slopes(anchors, columns))
+        rows, columns = rows / size, columns * size
+        rows, columns = _power_of_two(backend, rows), _power_of_two(backend, columns)
+        weight = 1 / _typical_slope(backend, xp.where(penalised, 0.0, _slopes(anchors, columns)))
+        penalties = xp.where(penalised, weight * slope, 0.0)
+        columns = xp.minimum(columns, _power_of_two(backend, LARGEST_PENALTY / abs(penalties)))
+        penalties = columns * penalties
 
-    scaling = Scaling(rows, columns, shift, weight, model.A, backend)
+    scaling = Scaling(rows, columns, shift, weight, penalties, model.A, backend)
     return scaling.apply(model), scaling
 
 
