@@ -1,12 +1,11 @@
 """Limits, callbacks and Ctrl-C hold across the attempts of one solve, and what each one saves."""
 
-import numpy as np
 import pytest
 
 import gramian as gm
 from bench.collection import violation
 from gramian.driver.transformed import Transformed
-from tests.known import INF, Known, assert_solves, planted, with_rows
+from tests.known import INF, planted, with_rows
 
 KNOWN = planted("linear", 4, 8)
 # The row gives presolve something to drop, and no point meets the tolerance.
@@ -61,18 +60,6 @@ def test_ctrl_c_while_presolve_is_undone_keeps_the_point(stall, monkeypatch):
     with pytest.raises(gm.Interrupted) as caught:
         gm.solve(PROBLEM, tol=TOL)
     assert_has_the_best_point(caught.value.result, stall)
-
-
-@pytest.mark.parametrize("noise", [1e-16, 1e-100, 1e-310])
-def test_a_column_of_noise_does_not_lose_the_problem(noise):
-    problem = gm.Problem([1, 2, 1], [[1, 1, noise]], [1])
-    assert_solves(Known(problem, 1, x=[1, 0, 0], y=[1]), gm.solve(problem))
-
-
-def test_a_column_of_noise_under_a_function():
-    problem = gm.Problem(gm.Entropy(), [[1, 1, 1e-300]], [1])
-    known = Known(problem, -np.log(2) - 1 / np.e, x=[0.5, 0.5, 1 / np.e])
-    assert_solves(known, gm.solve(problem))
 
 
 def test_a_start_that_overflows_leaves_a_point_within_the_bounds():

@@ -1,0 +1,107 @@
+"""Solutions that are far larger than the start, and costs that are far larger than the solution."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+
+import gramian as gm
+from tests.ipm.hard_scales import assignment, assignment_rows, dynamics, regulator
+from tests.known import INF, Known, assert_solves, planted
+
+ALONE = {"presolve": False}
+UNSTABLE = np.array([[1.2, 0.2], [-0.1, 1.2]]), np.array([[1.1], [-0.2]]), np.array([6, 10])
+
+
+def assert_value(result, value):
+    assert result.success, result.message
+    assert result.fun == pytest.approx(value, rel=1e-7)
+
+
+@pytest.mark.parametrize("steps", [30, pytest.param(45, marks=pytest.mark.slow)])
+def test_an_unstable_plant_with_weak_inputs(backend, steps):
+    known = regulator(*UNSTABLE, steps, most_input=1)
+    assert_value(gm.solve(known.problem, backend=backend, options=ALONE, max_iter=30), known.fun)
+
+
+@pytest.mark.slow
+def test_an_unstable_plant_through_cvxpy():
+    cp = pytest.importorskip("cvxpy")
+    from gramian.cvxpy import Gramian
+
+    (plant, drive, start), x, u = UNSTABLE, cp.Variable((2, 31)), cp.Variable((1, 30))
+    rules = [x[:, 0] == start, x[:, 1:] == plant @ x[:, :-1] + drive @ u, cp.abs(u) <= 1]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x[:, 1:]) + cp.sum_squares(u)), rules)
+    assert problem.solve(solver=Gramian()) == pytest.approx(24480293.523897, rel=1e-7)
+
+
+@pytest.mark.parametrize("steps", [60, 110])
+def test_a_debt_that_outgrows_its_payments(steps):
+    """Only the slacks outgrow the start. It is best to pay the most that is allowed."""
+    A, b = dynamics(np.array([[1.2]]), np.array([[-1.0]]), np.array([100.0]), steps)
+    costs, most = np.eye(2 * steps)[steps - 1], np.repeat([INF, 5], steps)
+    problem = gm.Problem(costs, scipy.sparse.csr_array(A), b, bounds=(0, most))
+    assert_value(gm.solve(problem, options=ALONE), 25 + 75 * 1.2**steps)
+
+
+@pytest.mark.parametrize("steps", [60, 110])
+def test_savings_that_compound(steps):
+    """Here the multipliers do. It is best to spend nothing until the end."""
+    A, b = dynamics(np.array([[1.2]]), np.array([[-1.0]]), np.array([100.0]), steps)
+    problem = gm.Problem(np.repeat([0, 1], steps), scipy.sparse.csr_array(A), b, maximize=True)
+    assert_value(gm.solve(problem, options=ALONE), 100 * 1.2**steps)
+
+
+def test_forbidden_pairs_in_linprog():
+    costs = [4, 9, 1, 7, 3, 1e20, 1e20, 8, 6]
+    assert_value(gm.linprog(costs, A_eq=assignment_rows(3), b_eq=np.ones(6)), 13)
+
+
+@pytest.mark.parametrize("crowded", [False, True])
+@pytest.mark.parametrize(("share", "penalty"), [(0.1, 1e10), (0.8, 1e20), (0.5, 1e200)])
+def test_forbidden_pairs_are_used_only_if_they_must_be(backend, share, penalty, crowded):
+    known = assignment(8, share, penalty, crowded=crowded)
+    assert (known.fun >= penalty) == crowded
+    assert_value(gm.solve(known.problem, backend=backend, max_iter=15), known.fun)
+
+
+def test_a_lesser_penalty_is_paid_while_a_greater_is_not():
+    known = assignment(8, 0.3, 1e9, crowded=True)
+    costs = known.problem.objective.c.copy()
+    costs[(costs == 1e9) & (np.arange(64) >= 16)] = 1e22
+    result = gm.solve(gm.Problem(costs, assignment_rows(8), np.ones(16)), max_iter=20)
+    assert_value(result, known.fun)
+
+
+@pytest.mark.parametrize("kind", [gm.Entropy, lambda c: gm.Quadratic(np.eye(c.size), c)])
+def test_forbidden_pairs_beside_a_curved_term(kind):
+    """The answer is that of the model without their columns."""
+    costs, A = assignment(8, 0.4, 1e20).problem.objective.c, assignment_rows(8)
+    allowed = costs < 1e20
+    without = gm.solve(gm.Problem(kind(costs[allowed]), A[:, allowed], np.ones(16)))
+    assert_value(gm.solve(gm.Problem(kind(costs), A, np.ones(16)), max_iter=30), without.fun)
+
+
+def test_a_penalty_that_must_be_paid_beside_an_entropy():
+    costs = assignment(8, 0.4, 1e15, crowded=True).problem.objective.c
+    problem = gm.Problem(gm.Entropy(costs), assignment_rows(8), np.ones(16))
+    assert_value(gm.solve(problem, max_iter=30), 1e15)
+
+
+def test_big_m_slacks_that_are_not_needed_change_nothing():
+    known, elastic = planted("linear", 10, 25), np.c_[np.eye(10), -np.eye(10)]
+    lp = known.problem
+    problem = gm.Problem(
+        gm.Linear(np.r_[lp.objective.c, np.full(20, 1e18)], lp.objective.offset),
+        np.c_[lp.A, elastic],
+        row_bounds=lp.row_bounds,
+        bounds=(np.r_[lp.bounds[0], np.zeros(20)], np.r_[lp.bounds[1], np.full(20, INF)]),
+    )
+    assert_solves(Known(problem, known.fun), gm.solve(problem, max_iter=15))
+
+
+def test_a_warm_start_among_forbidden_pairs_saves_iterations():
+    problem = assignment(8, 0.5, 1e20).problem
+    cold = gm.solve(problem)
+    warm = gm.solve(problem, start=cold)
+    assert_value(warm, cold.fun)
+    assert warm.nit < cold.nit
