@@ -57,11 +57,29 @@ def test_forbidden_pairs_in_linprog():
 
 
 @pytest.mark.parametrize("crowded", [False, True])
-@pytest.mark.parametrize(("share", "penalty"), [(0.1, 1e10), (0.8, 1e20), (0.5, 1e200)])
+@pytest.mark.parametrize(("share", "penalty"), [(0.1, 1e10), (0.8, 1e20), (0.5, 1e90)])
 def test_forbidden_pairs_are_used_only_if_they_must_be(backend, share, penalty, crowded):
     known = assignment(8, share, penalty, crowded=crowded)
     assert (known.fun >= penalty) == crowded
     assert_value(gm.solve(known.problem, backend=backend, max_iter=15), known.fun)
+
+
+def test_a_cost_near_overflow_is_avoided():
+    known = assignment(8, 0.5, 1e300)
+    assert_value(gm.solve(known.problem, max_iter=15), known.fun)
+
+
+def test_a_steep_curve_is_no_penalty():
+    """Its slope is 1e14 at x = 1, and modest at the optimum."""
+    k, c = np.array([30.0, 1, 1]), np.array([30 * np.exp(3), np.e, np.e])
+    f = gm.Separable(
+        lambda x: np.exp(k * x) - (c + 1) * x,
+        grad=lambda x: k * np.exp(k * x) - c - 1,
+        hess=lambda x: k**2 * np.exp(k * x),
+    )
+    result = gm.solve(gm.Problem(f, n=3))
+    assert result.success
+    np.testing.assert_allclose(result.x, np.log((c + 1) / k) / k, atol=1e-6)
 
 
 def test_a_lesser_penalty_is_paid_while_a_greater_is_not():

@@ -9,14 +9,18 @@ from gramian.driver import Limits, Start, Stop
 from gramian.driver.transformed import Transformed
 from gramian.loading import load
 from gramian.methods import PrimalDual
+from gramian.transforms.lowering import Lowering
 from gramian.transforms.presolve import presolve
 from gramian.transforms.scaling import scale
+from gramian.transforms.slopes import Slopes
 from gramian_backend import get_backend
 
 HOST = get_backend("numpy")
 TRANSFORMS = {
     "presolve": lambda problem, model: presolve(problem, HOST),
-    "scaling": lambda problem, model: scale(model, model.f.c)[1],
+    "scaling": lambda problem, model: scale(
+        model, Slopes.near(model, Lowering.of(model), model.box.low)
+    )[1],
 }
 # The units are far apart, the last column is fixed, and the first row is a bound on the first.
 A = np.array([[1e3, 0, 0, 0], [1, 1e-2, 1e-2, 1], [0, 1, -1, 0]])

@@ -19,6 +19,7 @@ from gramian.model.hessians import Hessian, padded
 from gramian.model.term import Term
 from gramian.transforms.lowering import Lowering
 from gramian.transforms.scaling import Scaling, scale
+from gramian.transforms.slopes import Slopes
 from gramian.verify import Products
 from gramian_backend import Array, Backend, tree
 
@@ -190,10 +191,8 @@ def _scaled(model: Form, lowering: Lowering, start: Start | None) -> _Parts:
     points = [model.box.innermost()] if start is None else [model.box.innermost(), start.x]
     # Beyond an edge that is a pole, f is finite and means nothing.
     points = points[-1:] if model.edges else points
-    slope = model.f.evaluate(defined_point(model.f, model.box, *points))[1]
-    # The objective is scaled by its slope in x, however much of that comes through u.
-    slope = padded(model.backend, lowering.undo_gradient(slope), lowering.count)
-    return _parts(*scale(model, slope))
+    point = defined_point(model.f, model.box, *points)
+    return _parts(*scale(model, Slopes.near(model, lowering, point)))
 
 
 def _unscaled(model: Form, lowering: Lowering, start: Start | None) -> _Parts:

@@ -7,6 +7,8 @@ multipliers grow to it, as they do to any solution that is larger than the start
 """
 
 from gramian.model.box import Box
+from gramian.transforms.equilibration import Scales
+from gramian.transforms.slopes import Slopes
 from gramian_backend import Array, Matrix
 
 # Penalties are at least this many times as steep as the next cost below them.
@@ -17,19 +19,13 @@ REACH = 1e6
 SHORTFALL = 1e-12
 
 
-def find_penalties(
-    A: Matrix, scales: tuple[Array, Array], sides: Box, box: Box, slope: Array, steepness: Array
-) -> Array:
-    """A mask of the variables above the lowest gap in `steepness` that each row can spare.
-
-    The `slope` of each must push it against a bound. Only `steepness` is in the scaled units.
-    """
+def find_penalties(A: Matrix, scales: Scales, sides: Box, box: Box, slopes: Slopes) -> Array:
+    """A mask of the variables above the lowest gap in steepness that each row can do without."""
     backend, xp, (rows, columns) = box.backend, box.backend.xp, scales
+    steepness, ends = slopes.steepness(columns), box.lowest(slopes.gradient)
     if steepness.shape[0] < 2:
         return steepness < 0
-    ends, ranked = box.lowest(slope), xp.sort(steepness)
-    held = xp.isfinite(ends) & (slope != 0)
-    floor = xp.max(xp.where(held, 0.0, steepness))
+    ranked, floor = xp.sort(steepness), xp.max(xp.where(slopes.steady, 0.0, steepness))
     below, above = ranked[:-1], ranked[1:]
     gaps = xp.where((below > 0) & (below >= floor) & (above >= GAP * below), above, xp.inf)
 

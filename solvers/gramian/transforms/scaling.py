@@ -6,9 +6,9 @@ free variable that appears nowhere, or the row 0 = 0.
 
 from gramian.model.box import EPSILON, HAIR, Box
 from gramian.model.form import Form
-from gramian.model.term import Polynomial
 from gramian.transforms.equilibration import Anchors, Scales, equilibrate
 from gramian.transforms.penalties import find_penalties
+from gramian.transforms.slopes import Slopes
 from gramian_backend import Array, Backend, Matrix, static, tree
 
 # Beyond e^±20, a number in a model is more likely rounding noise or a stand-in for infinity.
@@ -16,7 +16,7 @@ PLAUSIBLE_LOG = 20.0
 # A difference below this share of its terms is rounding.
 CANCELLED = 4 * EPSILON
 # The column of a steeper penalty is scaled down, since the barrier squares it.
-LARGEST_PENALTY = 1e30
+LARGEST_PENALTY = 1e100
 # A slope below this share of the steepest has no say in the objective's weight.
 NEGLIGIBLE_SLOPE = 1e-12
 # Scaling may make a cost or a side this many times the typical one, or a box this much narrower.
@@ -83,45 +83,42 @@ class Scaling:
         return self.rows * by_row, self.weight * self.columns * by_column
 
 
-def scale(model: Form, slope: Array | None) -> tuple[Form, Scaling]:
-    """The model with entries, right-hand sides and this gradient of about unit size.
+def scale(model: Form, slopes: Slopes | None) -> tuple[Form, Scaling]:
+    """The model with entries, variables and these slopes of about unit size.
 
-    With no gradient, every scale is one or zero. A polynomial's own coefficients stand in for it.
+    With no slopes, every scale is one or zero.
     """
     backend, xp, box = model.backend, model.backend.xp, model.box
     rows = xp.astype(xp.isfinite(model.rows.low) | xp.isfinite(model.rows.high), xp.float64)
-    columns, weight = xp.astype(~box.fixed, xp.float64), backend.asarray(1.0)
-    shift, penalties = xp.where(box.fixed, box.low, 0.0), xp.zeros_like(columns)
-
-    if slope is not None:
-        sides, box = _sides(model, shift), Box(backend, box.low - shift, box.high - shift)
-        curvatures = xp.zeros_like(slope)
-        if isinstance(model.f, Polynomial):
-            slope = model.f.evaluate(model.box.clip(shift))[1]
-            curvatures = abs(model.f.curvatures())
-        slope = xp.where(xp.isfinite(slope), slope, 0.0)
-        anchors = Anchors(xp.concat([_extents(sides), _extents(box)]), abs(slope), curvatures)
-        counts = model.A.counts()
-        scales = equilibrate(backend, model.A, counts, Scales(rows, columns), anchors)
-        steepness = _slopes(anchors, scales.columns)
-        penalised = find_penalties(model.A, scales, sides, box, slope, steepness)
-        anchors = anchors._replace(slopes=xp.where(penalised, 0.0, anchors.slopes))
-        held = xp.isfinite(box.lowest(slope)) | (model.f.degree is None)
-        rows, columns = _restrained(scales, anchors, sides, box, held)
-
-        # k terms of size one and of either sign add up to about √k.
-        per_term = rows / xp.sqrt(xp.maximum(counts[0], 1.0))
-        ends = [per_term * sides.low, per_term * sides.high, box.low / columns, box.high / columns]
-        size = _typical_end(backend, xp.concat(ends))
-        rows, columns = rows / size, columns * size
-        rows, columns = _power_of_two(backend, rows), _power_of_two(backend, columns)
-        weight = 1 / _typical_slope(backend, xp.where(penalised, 0.0, _slopes(anchors, columns)))
-        penalties = xp.where(penalised, weight * slope, 0.0)
-        columns = xp.minimum(columns, _power_of_two(backend, LARGEST_PENALTY / abs(penalties)))
-        penalties = columns * penalties
-
-    scaling = Scaling(rows, columns, shift, weight, penalties, model.A, backend)
+    columns, shift = xp.astype(~box.fixed, xp.float64), xp.where(box.fixed, box.low, 0.0)
+    scaling = Scaling(rows, columns, shift, backend.asarray(1.0), 0 * columns, model.A, backend)
+    if slopes is not None:
+        scaling = _fitted(model, slopes, scaling)
     return scaling.apply(model), scaling
+
+
+def _fitted(model: Form, slopes: Slopes, masks: Scaling) -> Scaling:
+    backend, xp, A, shift = model.backend, model.backend.xp, model.A, masks.shift
+    sides, box = _sides(model, shift), Box(backend, model.box.low - shift, model.box.high - shift)
+    extents, counts = xp.concat([_extents(sides), _extents(box)]), A.counts()
+    anchors = Anchors(extents, abs(slopes.gradient), slopes.curvatures)
+    scales = equilibrate(backend, A, counts, Scales(masks.rows, masks.columns), anchors)
+
+    penalised = find_penalties(A, scales, sides, box, slopes)
+    usual = slopes._replace(gradient=xp.where(penalised, 0.0, slopes.gradient))
+    held = xp.isfinite(box.lowest(usual.gradient)) | (model.f.degree is None)
+    rows, columns = _restrained(scales, extents, usual, (sides, box), held)
+
+    # k terms of size one and of either sign add up to about √k.
+    per_term = rows / xp.sqrt(xp.maximum(counts[0], 1.0))
+    ends = [per_term * sides.low, per_term * sides.high, box.low / columns, box.high / columns]
+    size = _typical_end(backend, xp.concat(ends))
+    rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
+
+    weight = 1 / _typical_slope(backend, xp.where(penalised, 0.0, slopes.steepness(columns)))
+    penalties = xp.where(penalised, slopes.gradient, 0.0)
+    columns = xp.minimum(columns, _power_of_two(backend, LARGEST_PENALTY / weight / abs(penalties)))
+    return Scaling(rows, columns, shift, weight, weight * columns * penalties, A, backend)
 
 
 def _sides(model: Form, shift: Array) -> Box:
@@ -144,27 +141,25 @@ def _extents(box: Box) -> Array:
     return xp.where(xp.isfinite(width) & (width > 0), width, xp.where(xp.isfinite(end), end, 0.0))
 
 
-def _slopes(anchors: Anchors, columns: Array) -> Array:
-    """How steep f is within one unit of each scaled variable."""
-    return columns * (anchors.slopes + columns * anchors.curvatures)
-
-
-def _restrained(scales: Scales, anchors: Anchors, sides: Box, box: Box, held: Array) -> Scales:
+def _restrained(
+    scales: Scales, extents: Array, slopes: Slopes, bounds: tuple[Box, Box], held: Array
+) -> Scales:
     """The scales, with no line blown up further than its own costs and bounds agree to.
 
     A column of tiny entries is in small units only if its cost is tiny too, and its box wide. If
     not, the entries are negligible, as in the tail of a kernel. The same goes for a row and its
     sides. A cost counts where a bound or a curve has `held` the variable against it.
     """
-    backend, xp, (rows, columns) = box.backend, box.backend.xp, scales
+    (rows, columns), (sides, box) = scales, bounds
+    backend, xp = box.backend, box.backend.xp
     by_row, by_column = (_trust(backend, each) for each in scales)
-    extents = xp.concat([rows, 1 / columns]) * anchors.extents
+    extents = xp.concat([rows, 1 / columns]) * extents
     size = _geometric_mean(backend, extents, xp.concat([by_row, by_column]))
     rows, columns = rows / size, columns * size
-    steepest = DISAGREEMENT * _geometric_mean(backend, _slopes(anchors, columns), by_column)
+    steepest = DISAGREEMENT * _geometric_mean(backend, slopes.steepness(columns), by_column)
 
-    by_cost = xp.where(held, steepest / anchors.slopes, xp.inf)
-    by_objective = xp.minimum(by_cost, xp.sqrt(steepest / anchors.curvatures))
+    by_cost = xp.where(held, steepest / abs(slopes.gradient), xp.inf)
+    by_objective = xp.minimum(by_cost, xp.sqrt(steepest / slopes.curvatures))
     widest = xp.minimum(by_objective, DISAGREEMENT * (box.high - box.low))
     room = xp.minimum(-sides.low, sides.high)
     tallest = xp.where(room > 0, DISAGREEMENT / room, xp.inf)
