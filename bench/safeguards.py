@@ -9,7 +9,6 @@ seconds has said the same: the slowest models are often those that need one.
 import argparse
 import math
 import multiprocessing
-import pkgutil
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
@@ -23,6 +22,7 @@ from bench import collection, gallery
 from bench.gallery import Trial, Verdict
 from bench.gallery.statement import InCvxpy
 from bench.tables import print_table
+from gramian.ipm import primal_dual, settings
 from gramian.model.step_control import StepControl
 
 # Finite, since infinity times a mask's zero is NaN.
@@ -49,7 +49,7 @@ def _step_lengths_by(choose: Callable[[Any, Any, Any], tuple[Any, Any]]) -> Call
     return step_lengths
 
 
-_STEP_LENGTHS = pkgutil.resolve_name("gramian.ipm.primal_dual._step_lengths")
+_STEP_LENGTHS = primal_dual._step_lengths
 _smooth = partial(Safeguard, smooth_only=True)
 
 SAFEGUARDS = {
@@ -57,6 +57,11 @@ SAFEGUARDS = {
     "recentring": Safeguard(
         {"ipm.settings.STALL_STEPS": math.inf, "ipm.settings.OUTGROWN": math.inf}
     ),
+    "early-recentring": Safeguard({"ipm.settings.OUTGROWN": math.inf}),
+    "leaps": Safeguard(
+        {"ipm.settings.LEAP": settings.RECENTRING, "ipm.settings.FOLLOWING": settings.RECENTRING}
+    ),
+    "paying-penalties": Safeguard({"ipm.settings.RUNNING_OFF": math.inf}),
     "penalties": Safeguard({"transforms.penalties.GAP": math.inf}),
     "linear-damping": Safeguard({"ipm.steering.Steering.linear_damping": lambda *_: 0.0}),
     "one-sided-damping": Safeguard({"ipm.settings.ONE_SIDED": HUGE}),
@@ -85,7 +90,12 @@ SAFEGUARDS = {
     "gentle-multipliers": _smooth(
         {"model.step_control.LineSearch.least_multiplier": StepControl.least_multiplier}
     ),
+    "off-kinks": _smooth({"ipm.starting_point._off_kinks": lambda work, x: x}),
+    "held-rows": _smooth({"ipm.starting_point._held": lambda *_: None}),
     # The line search
+    "pause": _smooth({"model.step_control.PAUSE": HUGE}),
+    "harmless-climb": _smooth({"model.step_control.HARMLESS": 0.0}),
+    "edge-fraction": _smooth({"model.step_control.EDGE_FRACTION": 1.0}),
     "levenberg-marquardt": _smooth({"model.step_control.DEEP_CUT": 0.0}),
     "backtracking": _smooth({"model.step_control.ALLOWED_RISE": HUGE}),
     "dual-lag": _smooth({"model.step_control.LAG_SHARE": 0.0}),
