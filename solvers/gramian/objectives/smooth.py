@@ -5,7 +5,13 @@ from dataclasses import replace
 from gramian.model.box import Box
 from gramian.model.hessians import Hessian, Structure
 from gramian.model.term import HESSIAN_DIFFERENCING, Term
-from gramian.objectives.user_function import Shape, UserFunction, UserObjective, UserTerm
+from gramian.objectives.user_function import (
+    DIFFERENCE_STEP,
+    Shape,
+    UserFunction,
+    UserObjective,
+    UserTerm,
+)
 from gramian_backend import Array, Backend, static, tree
 
 # f is taken for quadratic if, over this share of x, its gradient is straight to that share.
@@ -110,4 +116,9 @@ class SmoothTerm(UserTerm):
         move = long * (2 + xp.sin(xp.cumulative_sum(xp.ones_like(x)) ** 2))
         once, twice = (self.evaluate(x + k * move)[1] - gradient for k in (1, 2))
         straight = abs(twice - 2 * once) <= STRAIGHT * abs(once)
-        return xp.where(xp.all(straight | self.box.fixed), long, short)
+
+        def beside_an_edge() -> Array:
+            return self.difference_steps(x, share=DIFFERENCE_STEP * self.clearance(x, short))
+
+        fitting = self.backend.cond(xp.any(xp.isnan(twice)), beside_an_edge, lambda: short)
+        return xp.where(xp.all(straight | self.box.fixed), long, fitting)

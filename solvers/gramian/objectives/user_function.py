@@ -5,7 +5,7 @@ import sys
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -26,6 +26,16 @@ Shape: TypeAlias = tuple[int, ...]
 
 # The forward-difference step that balances truncation against rounding.
 DIFFERENCE_STEP = math.sqrt(EPSILON)
+# Beside an edge, steps shrink until f is defined this many of them away; but to no less than this.
+EDGE_MARGIN, LEAST_CLEARANCE = 1e3, 1e-6
+# A step that has left the domain is shortened by this factor.
+SHRINKING = 30.0
+
+
+class _Answer(NamedTuple):
+    share: Array
+    """That of x by which the next nudge moves it."""
+    size: Array
 
 
 @tree
@@ -49,15 +59,37 @@ class UserTerm(Opaque):
 
     def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
         # The terms are hidden in the user's code, but show in how the gradient answers a nudge.
-        xp, steps = self.backend.xp, self.difference_steps(x, least=0.0)
-        uneven = xp.cos(xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=self.backend.device))
-        answers = [abs(self.evaluate(x + nudge)[1] - gradient) for nudge in (steps, uneven * steps)]
-        terms = abs(gradient) + xp.maximum(*answers) / DIFFERENCE_STEP
+        backend, xp = self.backend, self.backend.xp
+        uneven = xp.cos(xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=backend.device))
+        signs = xp.stack([xp.ones_like(x), uneven])
+
+        def beyond_an_edge(now: _Answer) -> Array:
+            return xp.any(xp.isnan(now.size) & ~self.box.fixed) & (now.share > EPSILON)
+
+        def answer(now: _Answer) -> _Answer:
+            nudges = signs * self.difference_steps(x, share=now.share, least=0.0)
+            changes = backend.map(lambda nudge: self.evaluate(x + nudge)[1] - gradient, nudges)
+            return _Answer(now.share / SHRINKING, xp.max(abs(changes), axis=0) / now.share)
+
+        first = _Answer(DIFFERENCE_STEP + xp.zeros_like(x[0]), xp.nan * x)
+        terms = abs(gradient) + backend.while_loop(beyond_an_edge, answer, first).size
         terms = xp.where(xp.isfinite(terms), terms, 0.0)
         return Magnitudes(terms, response=terms - abs(gradient))
 
+    def clearance(self, x: Array, steps: Array) -> Array:
+        """The share of these steps that is small beside the way to the edge of the domain."""
+        backend, xp = self.backend, self.backend.xp
+        move = EDGE_MARGIN * (4 * kinks.uneven(backend, x.shape[0]) - 3) * steps
+        sides = backend.asarray([1.0, -1.0])
+
+        def too_long(share: Array) -> Array:
+            values = backend.map(lambda side: self.evaluate(x + side * share * move)[0], sides)
+            return ~xp.all(xp.isfinite(values)) & (share > LEAST_CLEARANCE)
+
+        return backend.while_loop(too_long, lambda share: share / SHRINKING, xp.ones_like(x[0]))
+
     def difference_steps(
-        self, x: Array, *, share: float = DIFFERENCE_STEP, least: float = 1.0
+        self, x: Array, *, share: Array | float = DIFFERENCE_STEP, least: float = 1.0
     ) -> Array:
         """For each variable a step away from its nearer bound, small beside the distance to it."""
         xp = self.backend.xp
