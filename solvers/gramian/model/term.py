@@ -66,7 +66,7 @@ class UsualSlopes(NamedTuple):
     curvatures: Array = 0.0
     """Its second derivative, in place of `nearby`, where that is the same everywhere."""
     costs: Array = 0.0
-    """The part of `central` that the model's coefficients give, and so counts however small."""
+    """Its slope nearest to the origin, if that is a coefficient, and so counts however small."""
     unresolved: Array = 0.0
     """Positive where those slopes are zero only as far as f's values can tell."""
 
@@ -218,8 +218,8 @@ class Polynomial(Term):
         return Magnitudes(terms, value=terms * abs(x))
 
     def usual_slopes(self, box: Box) -> UsualSlopes:
-        central = super().usual_slopes(box).central
-        return UsualSlopes(central, curvatures=abs(self.curvatures()), costs=central)
+        costs = abs(self.evaluate(box.clip(self.backend.xp.zeros_like(box.low)))[1])
+        return super().usual_slopes(box)._replace(curvatures=abs(self.curvatures()), costs=costs)
 
 
 class Opaque(Term):

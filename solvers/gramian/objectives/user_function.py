@@ -26,6 +26,8 @@ Shape: TypeAlias = tuple[int, ...]
 
 # The forward-difference step that balances truncation against rounding.
 DIFFERENCE_STEP = math.sqrt(EPSILON)
+# Two waves of this frequency, a quarter turn apart, never both cancel in a sum of neighbours.
+GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 # Beside an edge, steps shrink until f is defined this many of them away; but to no less than this.
 EDGE_MARGIN, LEAST_CLEARANCE = 1e3, 1e-6
 # A step that has left the domain is shortened by this factor.
@@ -60,8 +62,8 @@ class UserTerm(Opaque):
     def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
         # The terms are hidden in the user's code, but show in how the gradient answers a nudge.
         backend, xp = self.backend, self.backend.xp
-        uneven = xp.cos(xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=backend.device))
-        signs = xp.stack([xp.ones_like(x), uneven])
+        index = xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=backend.device)
+        signs = xp.stack([xp.cos(GOLDEN_ANGLE * index), xp.sin(GOLDEN_ANGLE * index)])
 
         def beyond_an_edge(now: _Answer) -> Array:
             return xp.any(xp.isnan(now.size) & ~self.box.fixed) & (now.share > EPSILON)

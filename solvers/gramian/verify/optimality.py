@@ -154,7 +154,10 @@ def _columns(
     slopes, terms = xp.where(fixed, 0.0, abs(slope)), xp.where(fixed, 0.0, sizes.terms)
     own_floor = xp.minimum(scales.floor, settings.COST_FLOOR * slopes)
     floor = xp.where(scales.unresolved & (slopes > 0), own_floor, scales.floor)
-    rounding = abs(z) <= settings.SUM_ROUNDING * (floor + terms + price_terms)
+    # Where a Newton step has the last word, z need only be as small as a method can make it.
+    tested = box.free & checked
+    noise = xp.where(tested, settings.OUT_OF_REACH, settings.SUM_ROUNDING + 0 * z)
+    rounding = abs(z) <= noise * (floor + terms + price_terms)
     # Huge multipliers that cancel must not widen the tolerance.
     size = floor + slopes + xp.minimum(price_terms, xp.max(slopes)) + sizes.scale
 
@@ -163,7 +166,7 @@ def _columns(
     usual_terms = xp.minimum(terms, settings.TERM_GROWTH * scales.slopes)
     charge = xp.where(abs(z) <= settings.SUM_ROUNDING * usual_terms, 0.0, abs(z * x))
     # |zⱼxⱼ| grows with the origin's distance, and a Newton step's decrease does not.
-    waives = box.free & rounding & checked
+    waives = tested & rounding
     charge, waived = xp.where(waives, 0.0, charge), xp.sum(xp.where(waives, charge, 0.0))
 
     # Mere rounding gets that charge on any bound: one of 1e9 would magnify it.

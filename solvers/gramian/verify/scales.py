@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from gramian.model.box import EPSILON, Box
 from gramian.model.form import Form
 from gramian.verify import settings
+from gramian.verify.feasibility import largest
 from gramian_backend import Array
 
 
@@ -30,8 +31,8 @@ class Scales(NamedTuple):
     domain: Box
     slopes: Array
     """|∇f| at a point of modest size."""
-    least_slope: Array
-    """The least that is not zero, at or near that point; infinite if f is level there."""
+    least_change: Array
+    """The least, but for zero, by which one variable changes f in a modest move."""
     floor: Array
     """The least size against which each reduced cost is judged."""
     unresolved: Array
@@ -64,10 +65,24 @@ class Scales(NamedTuple):
         cheapest = xp.min(share(costs + gained))
         floor = settings.COST_FLOOR * xp.minimum(entries, own)
         floor = xp.minimum(floor, settings.COST_RANGE * cheapest * entries)
+
+        move = _modest_move(model, costs / curvatures)
+        changes = move * xp.where(costs + curvatures > 0, costs + move * curvatures, slopes)
+        least = xp.min(xp.where(changes > 0, changes, xp.inf))
         return cls(model.f.domain(box), central, least, steepness * floor, unresolved > 0)
 
     def units(self, fun: Array, terms: Array) -> Units:
         xp = self.domain.backend.xp
         stated = xp.maximum(abs(fun), 1.0)
-        least = settings.UNIT_SHARE * self.least_slope + EPSILON * terms
+        least = settings.UNIT_SHARE * self.least_change + EPSILON * terms
         return Units(stated, xp.minimum(xp.maximum(abs(fun), least), stated), terms)
+
+
+def _modest_move(model: Form, to_vertices: Array) -> Array:
+    """One, or less if the bounds, the rows' sides or the parabolas' vertices all lie nearer."""
+    xp, box, rows = model.backend.xp, model.box, model.rows
+    widths = model.A.absolute().matvec(xp.ones_like(box.low))
+    kinds = [box.low, box.high], [rows.low / widths, rows.high / widths], [to_vertices]
+    sizes = (abs(xp.concat(each)) for each in kinds)
+    furthest = xp.stack([largest(model.backend, xp.where(xp.isfinite(a), a, 0.0)) for a in sizes])
+    return xp.min(xp.where((furthest > 0) & (furthest < 1), furthest, 1.0))

@@ -13,7 +13,7 @@ ROW_ROUNDING = EPSILON / 4
 
 # --- The objective's own unit
 
-# It is |f|; or where f all but vanishes, this share of its least slope.
+# It is |f|; or where f all but vanishes, this share of its least change in a modest move.
 UNIT_SHARE = 1e-3
 # No method can be asked to close a gap to less than this share of the terms in it.
 OUT_OF_REACH = 1e-12
