@@ -123,3 +123,19 @@ def test_a_warm_start_among_forbidden_pairs_saves_iterations():
     warm = gm.solve(problem, start=cold)
     assert_value(warm, cold.fun)
     assert warm.nit < cold.nit
+
+
+def test_a_huge_optimum_from_a_start_at_zero_is_no_divergence():
+    result = gm.solve(gm.Problem(gm.Quadratic(1e12 * np.eye(2), [-1e16, 1e16])))
+    assert_value(result, -5e19)
+
+
+def test_a_function_of_unix_times():
+    """Three landings that are due at once must be 90 s apart."""
+    due = 1.8e9 + np.array([0.1, 0.2, 0.3])
+    f = gm.Separable(
+        lambda t: (t - due) ** 2, grad=lambda t: 2 * (t - due), hess=lambda t: 2 + 0 * t
+    )
+    apart = np.diff(np.eye(3), axis=0)
+    result = gm.solve(gm.Problem(f, apart, row_bounds=(90, INF), bounds=None), max_iter=20)
+    assert_value(result, 2 * 89.9**2)

@@ -125,3 +125,15 @@ def test_scipy_turns_it_off_with_a_zero():
 def test_the_option_is_a_flag():
     with pytest.raises(gm.InputError, match="scaling"):
         gm.solve(gm.Problem([1]), options={"scaling": "no"})
+
+
+@pytest.mark.parametrize("size", [1, 1e12])
+def test_a_model_without_rows_is_scaled_by_its_curvature(size):
+    rng = np.random.default_rng(0)
+    B, data = rng.normal(size=(30, 12)), rng.normal(size=30)
+    units = 10 ** rng.uniform(-8, 8, 12) / size
+    x, _ = scipy.optimize.nnls(B, data)
+    wild = B * units
+    result = gm.solve(gm.Problem(gm.Quadratic(wild.T @ wild, -data @ wild)), max_iter=14)
+    assert result.success
+    np.testing.assert_allclose(result.x * units, x, atol=1e-4)

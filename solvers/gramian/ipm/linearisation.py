@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from gramian.ipm.elimination import Elimination, Move, Tuning
+from gramian.ipm.settings import GRADIENT_ROUNDING
 from gramian.ipm.variables import Residuals, Variables
 from gramian.ipm.work import Sizes, Work
+from gramian.kkt.cholesky import noise
 from gramian.kkt.refinement import THOROUGH, Effort
 from gramian.model import hessians
 from gramian.model.cone import ConeScaling
@@ -115,11 +117,18 @@ class Linearisation:
         return self.work.bounds.mean(abs(self.residuals.dual) * room)
 
     def dual_error(self) -> Array:
-        """Σ|rⱼvⱼ| for the dual residual r, free variables included, for each bound."""
-        xp = self.backend.xp
-        return xp.sum(abs(self.residuals.dual * self.point.v)) / xp.maximum(
-            self.work.bounds.count, 1.0
-        )
+        """Σ|rⱼvⱼ| for the dual residual r, free variables included, for each bound.
+
+        The gradient cannot be finer than the last digit of x, which far from the origin is coarse.
+        """
+        xp, n, count = self.backend.xp, self.work.n, self.work.lowering.count
+        sizes = abs(self.point.v[:n])
+        if count:
+            sizes = xp.concat([sizes[:-count], self.equations.sizes.primal[-count:]])
+        scatter = abs(self.H.matvec(sizes * noise(self.backend, n)))
+        rounding = GRADIENT_ROUNDING * xp.sum(scatter * sizes)
+        error = xp.sum(abs(self.residuals.dual * self.point.v)) - rounding
+        return error / xp.maximum(self.work.bounds.count, 1.0)
 
     def climb(self, plan: Plan, target: Array) -> tuple[Array, Array]:
         """The slope that correctors have added to the barrier function, and what Newton's takes."""

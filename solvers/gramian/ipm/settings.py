@@ -55,6 +55,9 @@ LEAST_PRIMAL, LEAST_DUAL = 1e-6, 1e-40
 # The multipliers of bounds count for little, so that they matter only when all else has vanished.
 MULTIPLIER_SHARE = 1e-6
 
+# The rounding in a gradient is at most this share of the Hessian times x, or about 16 ε.
+GRADIENT_ROUNDING = 4e-15
+
 # --- The cold start
 
 # A start that is too far inside costs an iteration or two; one too near its bounds can cost dozens.

@@ -103,6 +103,7 @@ def _fitted(model: Form, slopes: Slopes, masks: Scaling) -> Scaling:
     extents, counts = xp.concat([_extents(sides), _extents(box)]), A.counts()
     anchors = Anchors(extents, abs(slopes.gradient), slopes.curvatures)
     scales = equilibrate(backend, A, counts, Scales(masks.rows, masks.columns), anchors)
+    scales = _by_curvature(backend, scales, slopes.curvatures, counts[1] > 0)
 
     penalised = find_penalties(A, scales, sides, box, slopes)
     usual = slopes._replace(gradient=xp.where(penalised, 0.0, slopes.gradient))
@@ -112,7 +113,9 @@ def _fitted(model: Form, slopes: Slopes, masks: Scaling) -> Scaling:
     # k terms of size one and of either sign add up to about √k.
     per_term = rows / xp.sqrt(xp.maximum(counts[0], 1.0))
     ends = [per_term * sides.low, per_term * sides.high, box.low / columns, box.high / columns]
-    size = _typical_end(backend, xp.concat(ends))
+    # Without those, a quadratic's own minimum along each axis shows the size of x.
+    minima = usual.gradient / usual.curvatures / columns
+    size = _typical_end(backend, xp.concat(ends), minima)
     rows, columns = _power_of_two(backend, rows / size), _power_of_two(backend, columns * size)
 
     weight = 1 / _typical_slope(backend, xp.where(penalised, 0.0, slopes.steepness(columns)))
@@ -139,6 +142,16 @@ def _extents(box: Box) -> Array:
     xp, width = box.backend.xp, box.high - box.low
     end = xp.minimum(abs(box.low), abs(box.high))
     return xp.where(xp.isfinite(width) & (width > 0), width, xp.where(xp.isfinite(end), end, 0.0))
+
+
+def _by_curvature(backend: Backend, scales: Scales, curvatures: Array, in_rows: Array) -> Scales:
+    """A column with no entries gets the scale at which it curves as much as the others."""
+    xp, roots = backend.xp, backend.xp.sqrt(curvatures)
+    typical = _geometric_mean(
+        backend, scales.columns * roots, xp.astype(in_rows, xp.float64) + HAIR**0.5
+    )
+    alone = ~in_rows & (scales.columns * roots > 0)
+    return scales._replace(columns=xp.where(alone, typical / roots, scales.columns))
 
 
 def _restrained(
@@ -178,11 +191,14 @@ def _trust(backend: Backend, scales: Array) -> Array:
     return trust * trust.shape[0] / (xp.sum(trust) + HAIR)
 
 
-def _typical_end(backend: Backend, ends: Array) -> Array:
+def _typical_end(backend: Backend, ends: Array, otherwise: Array) -> Array:
     xp = backend.xp
-    plausible = abs(xp.log(abs(ends))) < PLAUSIBLE_LOG
-    return _geometric_mean(
-        backend, abs(ends), xp.astype(plausible | ~xp.any(plausible), xp.float64)
+    logs = xp.log(abs(ends))
+    plausible = abs(logs) < PLAUSIBLE_LOG
+    counted = xp.astype(plausible | ~xp.any(plausible), xp.float64)
+    fallback = _geometric_mean(backend, abs(otherwise), xp.ones_like(otherwise))
+    return xp.where(
+        xp.any(xp.isfinite(logs)), _geometric_mean(backend, abs(ends), counted), fallback
     )
 
 
