@@ -111,7 +111,8 @@ def monitor(
     alarm = may_end & signals.alarm
     search = alarm & (nit >= past.search_from)
     due = xp.where(alarm & (past.search_from == math.inf), nit + criteria.grace, past.search_from)
-    # f may all but vanish at the start, whatever its units.
+    # An f that all but vanishes at the start shows its size only after a step.
+    sized = (past.floor == -math.inf) & ((nit > 0) | (abs(now.fun) >= 1))
     floor = -criteria.divergence * xp.maximum(1.0, abs(now.fun))
     progress = Progress(
         nit,
@@ -120,7 +121,7 @@ def monitor(
         merit=xp.where(lower, merit, past.merit),
         fun=xp.where(descends, now.fun, past.fun),
         idle=xp.where(nearer | lower | descends, 0, past.idle + 1),
-        floor=xp.where(at_start | ((nit == 1) & (floor < past.floor)), floor, past.floor),
+        floor=xp.where(sized, floor, past.floor),
         proofs=past.proofs + proved,
         search_from=xp.where(search, math.nan, due),
     )
