@@ -12,9 +12,11 @@ from gramian.kkt.low_rank import Woodbury
 from gramian.kkt.schur import HessianSchur, SparseSchur
 from gramian.kkt.sparse import QuasiDefinite
 from gramian.loading import load
+from gramian.model.form import Form
 from gramian.problem import Problem
 from gramian.reporter import headline, terms_of
 from gramian.solve import choose_backend, require_problem
+from gramian.text import counted
 from gramian.transforms.domain import restricted
 from gramian_backend import Backend, backend_of
 
@@ -55,10 +57,19 @@ def explain(problem: Problem, *, backend: str | Backend | None = None) -> str:
     lines = [
         headline(problem, model),
         *(f"- {line}" for line in terms_of(problem, model)),
+        *_domain(model),
         f"An iteration factors {factored}.",
         f"That takes about {memory.in_units(max(size, 2**20))} of memory on {engine.name}.",
     ]
     return "\n".join(lines)
+
+
+def _domain(model: Form) -> list[str]:
+    if (domain := model.f.half_spaces) is None:
+        return []
+    parts = [] if domain.box is None else ["narrows the bounds"]
+    parts += [] if domain.G is None else [f"adds {counted(domain.G.shape[0], 'row')} beneath A"]
+    return [f"The domain of its logarithms, roots and quotients {' and '.join(parts)}."]
 
 
 def _factored(system: KKTSystem, m: int, n: int) -> tuple[str, list[memory.Need]]:

@@ -33,7 +33,8 @@ def without_objective(model: Form) -> Form:
 
 def centre(model: Form) -> Centre:
     """That of a model that has been `restricted` to its domain."""
-    work = _METHOD.prepare(without_objective(model), None)
+    # Refinement on a cheap factor waits for the gap, which here is no measure of progress.
+    work = _METHOD.prepare(replace(without_objective(model), mixed_precision=False), None)
     found: Centre = model.backend.compile(_search)(model, work)
     return found
 

@@ -115,7 +115,7 @@ def with_structure(
     agrees: Callable[[PlainTerm], bool] | None = None,
 ) -> PlainTerm:
     """f with its structure; or failing that, with the dense Hessian that `hessian` traces."""
-    from gramian.model.analysis.findings import dense_hessian, edges
+    from gramian.model.analysis.findings import dense_hessian
 
     n = f.box.low.shape[0]
     try:
@@ -123,11 +123,9 @@ def with_structure(
         if structured and agrees and not agrees(replace(f, structured=structured)):
             found = (dense_hessian(n, "what was read from its trace differs from the function"),)
         else:
-            within = reading.domain()
-            f = replace(f, structured=structured, found=(*edges(within), *found), within=within)
+            f = replace(f, structured=structured, found=found, within=reading.domain())
             if structured:
                 return f
-            found = f.found
     except (InputError, MemoryError):
         raise
     except Exception as error:  # JAX's primitives change between its releases.

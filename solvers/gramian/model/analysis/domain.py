@@ -9,6 +9,7 @@ A `where` that guards the operation takes the edge away. Every edge is a bound o
 argument. The work is NumPy's, unless the function closes over a tracer or the bounds are tracers.
 """
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -112,17 +113,26 @@ class _Reader:
         """w·n/u is convex where it is positive, for the weight w and the numerator n at u = 0."""
         summed = self._summed()
         poles = {
-            op: u
+            op: quotient
             for op in self._splitter.curved
-            if op.outputs[0] in summed and (u := self._divisor(op)) and self._is_argument(u)
+            if op.outputs[0] in summed and (quotient := self._quotient(op))
         }
-        for (op, u), weight in zip(poles.items(), self._weights(list(poles)), strict=True):
-            side = weight * self._numerator(op, u)
+        for (u, factors), weight in zip(poles.values(), self._weights(list(poles)), strict=True):
+            side = math.prod((self._at_pole(each, u) for each in factors), start=weight)
             xp = _library(side, self._bounds)
-            if u.size == 1:
-                side = xp.sum(side)
+            side = xp.sum(side) if u.size == 1 else side
             if side.size == u.size:
                 yield _Edge(u, xp.where(self._reaches(u, side), xp.ravel(xp.sign(side)), 0.0))
+
+    def _quotient(self, op: Operation) -> tuple[Value, tuple[Value, ...]] | None:
+        """An affine divisor, and the factors of the numerator."""
+        if op.name == "mul":
+            for factor, other in (op.inputs, op.inputs[::-1]):
+                if factor.source and factor.bends and (inner := self._quotient(factor.source)):
+                    return inner[0], (*inner[1], other)
+        if (u := self._divisor(op)) is None or not self._is_argument(u):
+            return None
+        return u, op.inputs[:1] if op.name == "div" else ()
 
     def _divisor(self, op: Operation) -> Value | None:
         if op.name == "div":
@@ -136,15 +146,14 @@ class _Reader:
             return op.params["y"]
         return self._at(op.inputs[1], {}) if op.inputs[1].kind is Kind.CONSTANT else 0
 
-    def _numerator(self, op: Operation, u: Value) -> Array:
-        if op.name != "div":
-            return 1.0
+    def _at_pole(self, factor: Value, u: Value) -> Array:
+        """Its value where u = 0. Whatever else it depends on is positive, if the bounds allow."""
         x, base, (places, _, end) = self._graph.x, self._base(u), self._crossing(u, 0.0)
         xp = _library(end, self._bounds)
-        given = {x: xp.clip(2 + np.cos(np.arange(x.size) ** 2.0), *self._bounds)}
+        given = {x: xp.clip(2 + np.cos(np.arange(1.0, x.size + 1) ** 2), *self._bounds)}
         if base.size == u.size:
             given[base] = end[xp.argsort(places)].reshape(base.shape)
-        return self._at(op.inputs[0], given)
+        return self._at(factor, given)
 
     def _reaches(self, u: Value, side: Array) -> Array:
         """Whether the bounds let u onto that side. If not, the user means the other."""

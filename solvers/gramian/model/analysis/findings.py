@@ -8,7 +8,6 @@ import scipy.sparse
 from gramian.model.analysis.graph import Value
 from gramian.model.analysis.plan import Plan, is_selection
 from gramian.model.analysis.summands import Summand
-from gramian.model.domain import Domain
 from gramian.text import counted
 
 
@@ -37,15 +36,6 @@ def densest(plan: Plan) -> str:
     if plan.multiplied:
         return _summand(plan, plan.multiplied[0])
     return "terms that tie many variables together, and only the numpy backend keeps those sparse"
-
-
-def edges(domain: Domain | None) -> tuple[str, ...]:
-    if domain is None:
-        return ()
-    parts = [] if domain.box is None else ["narrower bounds"]
-    if domain.G is not None:
-        parts.append(f"{counted(domain.G.shape[0], 'row')} beneath A")
-    return (f"a domain, from logarithms, roots or divisions: {' and '.join(parts)}",)
 
 
 def dense_hessian(n: int, why: str) -> str:
