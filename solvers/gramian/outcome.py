@@ -109,6 +109,6 @@ def conclude(problem: Problem, inquiry: Inquiry, run: Run, limits: Limits, metho
 def _require_defined(problem: Problem, model: Form, last: Iterate) -> None:
     if not model.f.known_convex and (fault := undefined_near(problem, model, last.point)):
         raise InputError(
-            f"{fault}, inside the bounds, and the method could not get past it. Set bounds within "
-            "which the objective is defined."
+            f"{fault}, inside the bounds, and the method could not get past it. Set bounds or rows "
+            "within which the objective is defined."
         )

@@ -80,7 +80,7 @@ class Assembly:
     def _triplets(self) -> Triplets:
         parts, first = [], 0
         for summand, own in zip(self._scattered, self._blocks, strict=True):
-            B = stacked([self._in_v(each) for each in summand.arguments])
+            B = scipy.sparse.vstack([self._in_v(each) for each in summand.arguments], format="csr")
             for blocks in own:
                 parts.append(Triplets.of_blocks(B, blocks, first))
                 first += blocks.size * blocks.shape[1]
