@@ -116,6 +116,13 @@ def test_a_wrong_gradient_is_blamed_in_any_units(unit):
     assert "gradient is not its own" in result.message
 
 
+@pytest.mark.slow
+def test_a_steep_summand_of_low_rank_does_not_hide_a_saddle():
+    B = np.random.default_rng(1).normal(size=(5, 60))
+    problem = gm.Problem(lambda x: 1e4 * jnp.sum((B @ x) ** 2) - 1e-2 * x @ x, n=60, bounds=(-1, 1))
+    assert gm.solve(problem).status == "not_convex"
+
+
 def test_a_wrong_hessian_is_no_proof_of_concavity():
     objective = gm.Smooth(lambda x: x @ x, lambda x: 2 * x, lambda x: -2 * np.eye(2))
     assert gm.solve(gm.Problem(objective, [[1, 2]], [5]), max_iter=3).status != "not_convex"

@@ -130,15 +130,22 @@ class Work:
         no = xp.zeros((), dtype=xp.bool, device=backend.device)
         columns, own = self.scaling.columns, lowering.undo_primal(self.scaling.columns)
 
-        def product(dx: Array) -> Array:
-            image = H.matvec(self.scaling.primal(lowering.primal(own * dx)))
-            return own * lowering.undo_gradient(xp.where(columns == 0, 0.0, image / columns))
+        def lifted() -> Array:
+            # Each block is excused its own rounding, so a steep one does not excuse the others.
+            shift = convexity.ROUNDING * convexity.row_sizes(backend, H.matvec, noise.shape[0])
+
+            def product(dx: Array) -> Array:
+                dv = self.scaling.primal(lowering.primal(own * dx))
+                image = H.matvec(dv) + shift * dv
+                return own * lowering.undo_gradient(xp.where(columns == 0, 0.0, image / columns))
+
+            sizes = convexity.row_sizes(backend, product, own.shape[0])
+            shift_in_x = convexity.CANCELLED * sizes + lowering.undo_primal(noise)
+            steps = convexity.SEARCH_STEPS + lowering.count
+            return convexity.search_downward(backend, product, sizes, shift_in_x, steps)
 
         def test() -> Array:
-            if lowering.count:
-                d = convexity.search_downward(backend, product, lowering.undo_primal(noise))
-            else:
-                d = convexity.downward_direction(backend, H, noise)
+            d = lifted() if lowering.count else convexity.downward_direction(backend, H, noise)
             d, box = padded(backend, d, lowering.count), self.smooth.domain(self.model.box)
             return backend.cond(
                 xp.any(d != 0), lambda: chords.bulges_along(self.smooth, box, x, d), lambda: no

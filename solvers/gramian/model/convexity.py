@@ -27,6 +27,8 @@ ROUNDING = 1e-5
 DECIMALS = 1e-6
 # Float64 alone explains this much.
 NEGLIGIBLE = 1e-13
+# The same in a product of several matrices, with room to spare.
+CANCELLED = 1e-10
 # Enough to find the largest eigenvalue to some percent, which is all that a threshold needs.
 POWER_ITERATIONS = 12
 # A structured Hessian up to this order is formed and factored. A larger one is searched,
@@ -129,14 +131,15 @@ def downward_direction(backend: Backend, H: Hessian, noise: Array) -> Array:
         shift = ROUNDING * sizes + noise
         failed = np.isfinite(shift).all() and not _is_definite(backend, matrix, 1, shift)
     elif isinstance(H, Structured) and not isinstance(H, WeightedGram) and noise.shape[0] > FORMED:
-        return search_downward(backend, H.matvec, noise)
+        sizes = row_sizes(backend, H.matvec, noise.shape[0])
+        return search_downward(backend, H.matvec, sizes, ROUNDING * sizes + noise, SEARCH_STEPS)
     else:
         whole = as_dense(backend, H)
         sizes = xp.sum(abs(whole), axis=1)
         failed = ~backend.cholesky(whole, ROUNDING * sizes + noise).ok & xp.all(xp.isfinite(sizes))
     return backend.cond(
         failed,
-        lambda: search_downward(backend, H.matvec, noise, sizes, THOROUGH_STEPS),
+        lambda: search_downward(backend, H.matvec, sizes, ROUNDING * sizes + noise, THOROUGH_STEPS),
         lambda: xp.zeros_like(noise),
     )
 
@@ -150,25 +153,26 @@ class _Search(NamedTuple):
     tried: Array
 
 
+def row_sizes(backend: Backend, product: Callable[[Array], Array], order: int) -> Array:
+    """An estimate, for a matrix that is known by its products."""
+    _, *probes = np.random.default_rng(0).standard_normal((3, order))
+    return sum(abs(product(backend.asarray(each))) for each in probes)
+
+
 def search_downward(
-    backend: Backend,
-    product: Callable[[Array], Array],
-    noise: Array,
-    sizes: Array | None = None,
-    steps: int = SEARCH_STEPS,
+    backend: Backend, product: Callable[[Array], Array], sizes: Array, shift: Array, steps: int
 ) -> Array:
-    """The same for a matrix that is known by its products, by Steihaug's test.
+    """The same for such a matrix, with `shift` on its diagonal, by Steihaug's test.
 
     Conjugate gradients meet such a direction as soon as their Krylov space holds one. They can miss
-    it, but what they find is one. The `sizes` of the rows are estimated, if not given.
+    it, but what they find is one.
     """
-    xp, draws = backend.xp, np.random.default_rng(0).standard_normal((3, noise.shape[0]))
-    first, *probes = map(backend.asarray, draws)
-    sizes = sum(abs(product(each)) for each in probes) if sizes is None else sizes
-    shift, scale = ROUNDING * sizes + noise, 1 / xp.sqrt(sizes + noise)
+    xp, order = backend.xp, shift.shape[0]
+    first = backend.asarray(np.random.default_rng(0).standard_normal(order))
+    scale = 1 / xp.sqrt(sizes + shift)
 
     def unfinished(now: _Search) -> Array:
-        unsolved = xp.sum(now.residual**2) > EPSILON * noise.shape[0]
+        unsolved = xp.sum(now.residual**2) > EPSILON * order
         return unsolved & (now.curvature > 0) & (now.count < steps)
 
     def advance(now: _Search) -> _Search:
