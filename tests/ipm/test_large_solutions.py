@@ -139,3 +139,14 @@ def test_a_function_of_unix_times():
     apart = np.diff(np.eye(3), axis=0)
     result = gm.solve(gm.Problem(f, apart, row_bounds=(90, INF), bounds=None), max_iter=20)
     assert_value(result, 2 * 89.9**2)
+
+
+def test_rows_in_unix_times_are_met_to_their_last_digits():
+    """The same, with a variable for each delay."""
+    due, apart, eye = 1.8e9 + np.array([0.1, 0.2, 0.3]), np.diff(np.eye(3), axis=0), np.eye(3)
+    problem = gm.Problem(
+        gm.Quadratic(np.diag(np.repeat([0, 2, 2], 3))),
+        np.block([[apart, np.zeros((2, 6))], [eye, eye, -eye]]),
+        row_bounds=(np.r_[90, 90, due], np.r_[INF, INF, due]),
+    )
+    assert_value(gm.solve(problem, max_iter=28), 2 * 89.9**2)

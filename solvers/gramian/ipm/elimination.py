@@ -101,7 +101,10 @@ class Elimination:
         """The rough dx and dy, made as accurate as the two residuals and μ call for."""
         backend, xp, n = self.work.backend, self.work.backend.xp, self.work.n
         gap = mu / xp.mean(self.sizes.primal * self.sizes.dual)
-        least = settings.ATTAINABLE + xp.where(self.tuning.is_cheap, settings.LAXITY * gap, 0.0)
+        # Far from the origin, the terms are so large that the gap needs their last digits.
+        needed = xp.minimum(xp.maximum(gap, settings.LAST_DIGITS), settings.ATTAINABLE)
+        least = xp.where(gap > 0, needed, settings.ATTAINABLE)
+        least += xp.where(self.tuning.is_cheap, settings.LAXITY * gap, 0.0)
 
         def tolerance(residual: Array, sizes: Array) -> Array:
             return (settings.FORCING * largest(backend, abs(residual) / sizes) + least) * sizes

@@ -63,5 +63,7 @@ LEAST_BUDGET = 8
 FORCING = 1e-3
 # or this share of the terms in its equation.
 ATTAINABLE = 1e-12
+# A gap that is below that share of its own terms lowers it, as far as this.
+LAST_DIGITS = 1e-16
 # On a cheap factor it may also be this share of the gap, since the next step removes it for free.
 LAXITY = 1.0

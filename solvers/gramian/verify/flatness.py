@@ -43,7 +43,7 @@ def hidden_decrease(
         # Columns that depend on each other exactly leave no slope there but rounding.
         excused = settings.SUM_ROUNDING * xp.sum(terms * abs(flat))
         cancels = units.terms > settings.CANCELLING * units.own
-        excused += xp.where(cancels, -in_slope, settings.SLOPE_SCATTER * in_slope)
+        excused += xp.where(cancels, -xp.ones_like(excused), settings.SLOPE_SCATTER) * in_slope
         total = abs(xp.sum(z * step)) / 2 + xp.maximum(abs(xp.sum(z * flat)) - excused, 0.0)
         return xp.where(xp.isnan(total), xp.inf, total + settings.VALUE_SCATTER * in_value)
 
