@@ -3,7 +3,8 @@
 On NumPy, whatever is large enough for threads goes to SciPy's BLAS, as `numpy_backend` explains.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.linalg
@@ -12,6 +13,8 @@ from scipy.linalg import blas
 from gramian_backend.generic import DenseMatrix
 from gramian_backend.protocol import Array, Backend, Matrix
 from gramian_backend.several import Spread
+
+T = TypeVar("T")
 
 # The matrices of a stack are taken one at a time from this order, and all at once below it.
 LARGE_ORDER = 32
@@ -41,6 +44,12 @@ def matvecs(backend: Backend, A: Matrix, vectors: Array) -> Array:
     if isinstance(A, DenseMatrix):
         return product(vectors, A.data.T)
     return backend.map(A.matvec, vectors)
+
+
+def only_if(backend: Backend, needed: Array, compute: Callable[[], T], otherwise: T) -> T:
+    """A branch that a batch skips when no member needs it, where `vmap` would run both sides."""
+    start = needed, otherwise
+    return backend.while_loop(lambda now: now[0], lambda now: (~now[0], compute()), start)[1]
 
 
 def row_maxima(backend: Backend, A: Matrix) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import array_api_compat.cupy
 import cupy
@@ -71,6 +71,9 @@ class CusolverCholesky:
         if rows.size == 0:
             return rows
         return solve_triangular(self.upper, rows.T, trans="T").T.astype(np.float64, copy=False)
+
+    def times(self, other: Self) -> Self:
+        return type(self)((self.upper.T @ other.upper.T).T, self.ok & other.ok)
 
 
 @dataclass(frozen=True)

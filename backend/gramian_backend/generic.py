@@ -141,6 +141,9 @@ class InverseCholesky:
     def whiten(self, rows: Array) -> Array:
         return rows @ self.inverse.T
 
+    def times(self, other: Self) -> Self:
+        return type(self)(other.inverse @ self.inverse, self.ok & other.ok)
+
 
 @tree
 class InverseStack:

@@ -76,6 +76,9 @@ class XlaCholesky:
     def whiten(self, rows: Array) -> Array:
         return jax.scipy.linalg.solve_triangular(self.upper.T, rows.T, lower=True).T
 
+    def times(self, other: Self) -> Self:
+        return type(self)(jnp.matmul(other.upper, self.upper), self.ok & other.ok)
+
 
 @tree
 class XlaStack:

@@ -132,6 +132,10 @@ class LapackCholesky:
             np.asarray(trsm(1.0, self.lower, rows.T, lower=1).T, np.float64) if rows.size else rows
         )
 
+    def times(self, other: Self) -> Self:
+        lower = blas.dtrmm(1.0, self.lower, np.tril(other.lower), lower=1)
+        return type(self)(lower, self.ok & other.ok)
+
 
 @dataclass(frozen=True)
 class NumpyBackend(GenericBackend):

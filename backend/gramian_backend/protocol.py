@@ -90,6 +90,14 @@ class Cholesky(Protocol):
         """rows·L⁻ᵀ, for a matrix: its Gram product is rows·(L Lᵀ)⁻¹·rowsᵀ."""
 
 
+@runtime_checkable
+class Composable(Protocol):
+    """A `Cholesky` that a second one can improve. Not every backend's need be."""
+
+    def times(self, other: Any) -> Cholesky:
+        """The factor whose L is this one's times the other's. Both are in float64."""
+
+
 class CholeskyStack(Protocol):
     """The factors of a stack of matrices."""
 

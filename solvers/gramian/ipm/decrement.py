@@ -12,7 +12,7 @@ from typing import NamedTuple
 from gramian.ipm import settings
 from gramian.ipm.work import Work
 from gramian.kkt.cholesky import noise
-from gramian.kkt.protocol import Factor, Level
+from gramian.kkt.protocol import Factor, Level, Precision
 from gramian.model.hessians import Hessian, diagonal, padded
 from gramian.model.term import HESSIAN_ROUNDING
 from gramian_backend import Array
@@ -63,7 +63,9 @@ class FreeNewton:
             share = xp.where(seen < error, seen + HESSIAN_ROUNDING, error)
         weights = weights + HESSIAN_ROUNDING / share * least[:n]
         p = xp.where(loose, 0.0, curvature[:n]) + share * weights
-        factor = work.system.factor(H, p, 1 / curvature[n:], self.level)
+        # A level that is known beforehand keeps a compiled program small.
+        level = Precision.EXACT if backend.compiles else self.level
+        factor = work.system.factor(H, p, 1 / curvature[n:], level)
         return Regularised(factor, xp.zeros_like(self.y), weights, share)
 
     def _seen_error(self, H: Hessian, gradient: Array, loose: Array, weights: Array) -> Array:

@@ -5,14 +5,15 @@
 Free variables and dependent rows make them singular, so each variable and row gets a proximal term.
 Its size follows that entry's own primal and dual magnitudes, which makes the error that it causes
 the same small share of every equation, whatever the units of the model. The factor gets terms large
-enough to be stable; refinement then aims at equations with far smaller ones.
+enough to be stable; refinement then aims at equations with far smaller ones. An orthogonal factor is
+stable with those.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from gramian.ipm.work import Sizes, Work
-from gramian.kkt import Precision, Refined, settings
+from gramian.kkt import Precision, Refined, finest_level, settings
 from gramian.kkt.cholesky import noise
 from gramian.kkt.refinement import BRIEF, Effort, Refinement
 from gramian.model.box import EPSILON, HAIR
@@ -70,17 +71,19 @@ class Elimination:
         sizes: Sizes,
         tuning: Tuning,
         H: Hessian | None = None,
+        dual_damping: Array | float = 0.0,
     ) -> "Elimination":
+        """`dual_damping` is a further proximal term on y, which refinement leaves in."""
         model, xp, n = work.model, work.backend.xp, work.n
         H = Diagonal(xp.zeros_like(model.box.low)) if H is None else H
         rho = settings.PRIMAL_PROXIMITY * tuning.balance * sizes.proximal
         delta = settings.DUAL_PROXIMITY / tuning.balance * (sizes.primal / sizes.dual)[n:]
         barrier_diagonal = barrier_diagonal + settings.LEFT_IN * rho
         inverse_diagonal = xp.where(model.rows.fixed, 0.0, 1 / barrier_diagonal[n:])
-        p, q = (barrier_diagonal + rho)[:n], inverse_diagonal + delta
-        factor = work.system.factor(H, p, q, tuning.level)
-        diagonal = xp.concat([barrier_diagonal[:n], inverse_diagonal + settings.LEFT_IN * delta])
-        system = Refined(work.backend, model.A, H, diagonal, factor)
+        p, q = barrier_diagonal[:n], inverse_diagonal + dual_damping + settings.LEFT_IN * delta
+        share = settings.LEFT_IN + xp.astype(tuning.level <= Precision.EXACT.value, xp.float64)
+        factor = work.system.factor(H, p + share * rho[:n], q + share * delta, tuning.level)
+        system = Refined(work.backend, model.A, H, xp.concat([p, q]), factor)
         tuning = tuning._replace(level=1.0 * factor.level + xp.zeros_like(tuning.level))
         return cls(work, sizes, barrier_diagonal, inverse_diagonal, system, tuning)
 
@@ -140,9 +143,10 @@ class Elimination:
             xp.maximum(lean * balance, settings.LEAST_BALANCE), settings.MOST_BALANCE
         )
         cheap, laborious = self.tuning.is_cheap, found.count >= effort.laborious
+        finest = level >= finest_level(self.work.system).value
         return Tuning(
-            xp.where(cheap & (missed | laborious), level + 1, level),
-            xp.where(~cheap & missed, leaning, balance),
+            xp.where(~finest & (missed | (cheap & laborious)), level + 1, level),
+            xp.where(finest & missed, leaning, balance),
         )
 
     def solve(self, dual_rhs: Array, primal_residual: Array) -> Move:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from gramian.ipm import settings
 from gramian.ipm.elimination import Elimination, Move, Tuning
 from gramian.ipm.settings import GRADIENT_ROUNDING
 from gramian.ipm.variables import Residuals, Variables
@@ -60,7 +61,9 @@ class Linearisation:
         barrier, *blocks = (W.block for W in scalings)
         assert isinstance(barrier, Diagonal)
         total = hessians.total(H, *blocks)
-        equations = Elimination.of(work, barrier.entries + damping, sizes, tuning, total)
+        price = work.backend.xp.maximum(work.bounds.mean(point.z), 1.0)
+        diagonal, dual_damping = barrier.entries + damping, settings.DUAL_DAMPING * mu / price**2
+        equations = Elimination.of(work, diagonal, sizes, tuning, total, dual_damping)
         return cls(work, point, residuals, mu, H, in_doubt, scalings, tuple(blocks), equations)
 
     @property

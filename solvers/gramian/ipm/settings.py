@@ -32,6 +32,14 @@ LONG_STEP, LONG_CURVED_STEP = 0.9, 0.99
 # That of a short step. A full one goes as far as the objective's step control allows.
 LEAST_FRACTION = 0.9
 
+# --- Nearly dependent rows
+
+# Where rows cancel to a share σ, the central path has multipliers of size 1/σ, whose rounding would
+# swamp the costs. So y gets a proximal term of this many times μ, as in Pougkakiotis and Gondzio's
+# IP-PMM, and the start a ridge of the same size. Each σ then comes into play only as μ nears it.
+DUAL_DAMPING = 1e-5
+ROW_RIDGE = 1e-5
+
 # --- The check of curvature
 
 # Curvature this small beside the barrier's and the gradient's may be an error of differencing.
@@ -68,7 +76,7 @@ OVERSHOOT, MARGIN_SHARE = 1.5, 0.1
 DISTANT_BOUND = 10.0
 # One that is nearer than this share of the margin, as in a very narrow box, gets a larger one.
 NARROW_BOX = 1e-8
-# Keeps the least-squares problem solvable when rows depend on each other.
+# Keeps the least-squares problem solvable where only lifted arguments hold a direction.
 START_RIDGE = 1e-8
 # How far inside its domain a function starts when its rows and the hint both put x at zero.
 LEAST_INSET = 1e-6

@@ -83,9 +83,7 @@ def _cold(work: Work, hint: Array, drawn: Array, held: Box | None) -> Variables:
     s, inverse_diagonal = model.rows.clip(Ax), xp.astype(~model.rows.fixed, xp.float64)
     own, H = work.lowering.undo_primal(hint), model.f.hessian(hint)
     weights = xp.concat([xp.ones_like(own), drawn + settings.START_RIDGE]) + penalties**2
-    factor = work.system.factor(
-        H, weights, inverse_diagonal + settings.START_RIDGE, work.first_level
-    )
+    factor = work.system.factor(H, weights, inverse_diagonal + settings.ROW_RIDGE, work.first_level)
 
     dx, dy = factor.solve(-xp.concat([xp.zeros_like(own), drawn]) * hint, s - Ax)
     x, s = resting + dx, s - inverse_diagonal * dy

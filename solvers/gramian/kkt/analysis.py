@@ -12,7 +12,7 @@ from gramian.kkt.dense import ColumnGram, RowGram
 from gramian.kkt.empty_rows import WithoutEmptyRows
 from gramian.kkt.grouped import SparseGrouped
 from gramian.kkt.low_rank import Woodbury
-from gramian.kkt.protocol import KKTSystem, SelfFactoring
+from gramian.kkt.protocol import KKTSystem, Precision, SelfFactoring
 from gramian.kkt.schur import HessianSchur, SparseSchur
 from gramian.kkt.sparse import QuasiDefinite, SparseHessian
 from gramian.model.hessians import Batch, BlockDiagonal, Structure, as_sparse
@@ -45,6 +45,13 @@ def analyse(backend: Backend, A: Matrix, structure: Structure) -> KKTSystem:
             return system
     memory.require(backend, *needs)
     return kind.analyse(backend, _for_products(backend, A, order), structure)
+
+
+def finest_level(system: KKTSystem) -> Precision:
+    """The most that can be asked of it."""
+    if isinstance(system, WithoutEmptyRows):
+        return finest_level(system.system)
+    return system.workspace.finest if isinstance(system, RowGram | ColumnGram) else Precision.EXACT
 
 
 def _simplified(backend: Backend, structure: Structure, n: int) -> Structure:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
-from gramian.kkt import settings
+from gramian.kkt import orthogonal, settings
 from gramian.kkt.blocks import Blocks, definite
 from gramian.kkt.gram import DiagonalWeights, Gram
 from gramian.kkt.grouped import GroupedWeights
@@ -33,7 +33,8 @@ class RowGram:
         kernel = Gram.analyse(backend, A, blocks.outside if blocks else None)
         operations = m * m * (kernel.width + (blocks.width if blocks else 0) + m / 3)
         levels = () if kernel.columns is None else CHEAP_LEVELS
-        return cls(kernel, blocks, Workspace.of(backend, m, levels, operations, 2 * m * n))
+        finest = _finest(backend, A, structure)
+        return cls(kernel, blocks, Workspace.of(backend, m, levels, operations, 2 * m * n, finest))
 
     def update(self, A: Matrix) -> Self:
         kernel = self.kernel.update(A)
@@ -75,7 +76,8 @@ class ColumnGram:
         operations = n * n * (kernel.width + rows / 2 + n / 3)
         entries = 2 * n * (m + rows + (n if rows else 0))
         levels = CHEAP_LEVELS if worth_it else ()
-        return cls(kernel, Workspace.of(backend, n, levels, operations, entries))
+        finest = _finest(backend, kernel.A, structure)
+        return cls(kernel, Workspace.of(backend, n, levels, operations, entries, finest))
 
     def update(self, A: Matrix) -> Self:
         return replace(self, kernel=self.kernel.update(A.transposed()))
@@ -89,6 +91,12 @@ class ColumnGram:
             matrix = Reduced(backend, transpose, W, p, definite(H, p))
         schur, level = self.workspace.inverse(matrix, level)
         return _RowsEliminated(matrix_for(backend, transpose, level), q, schur, level)
+
+
+def _finest(backend: Backend, A: Matrix, structure: Structure) -> Precision:
+    """Only a diagonal Hessian leaves a matrix whose square root is at hand."""
+    twice = structure.is_diagonal and orthogonal.affordable(backend, A)
+    return Precision.ORTHOGONAL if twice else Precision.EXACT
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ class Precision(enum.IntEnum):
     """In float64, without them."""
     EXACT = 2
     """In float64, with all."""
+    ORTHOGONAL = 3
+    """Factored twice, which is as accurate as QR: the condition number is not squared."""
 
 
 Level: TypeAlias = Precision | Array

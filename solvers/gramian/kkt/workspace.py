@@ -7,14 +7,15 @@ on, so a method remembers the level that it has reached and starts there the nex
 
 import math
 from functools import partial
-from typing import Self
+from typing import Self, cast
 
-from gramian.kkt import settings
+from gramian.kkt import orthogonal, settings
 from gramian.kkt.cholesky import regularised_cholesky, trial_cholesky
+from gramian.kkt.gram import DiagonalWeights
 from gramian.kkt.protocol import Inverse, Level, Precision
 from gramian.kkt.reduced import Reduced
 from gramian.kkt.reuse import ConjugateGradients, Preconditioner
-from gramian_backend import Array, Backend, Cholesky, Matrix, static
+from gramian_backend import Array, Backend, Cholesky, Matrix, algebra, static
 from gramian_backend.trees import mutable_tree
 
 
@@ -30,6 +31,7 @@ class Workspace:
     """How many steps of conjugate gradients take as long as a factor. Zero if none is kept."""
     demand: float = static()
     """The e-folds of error that the solves of one iteration are expected to need."""
+    finest: Precision = static(default=Precision.EXACT)
     kept: Preconditioner | None = None
 
     @classmethod
@@ -40,16 +42,29 @@ class Workspace:
         cheap_levels: tuple[Precision, ...],
         operations: float,
         entries: int,
+        finest: Precision = Precision.EXACT,
     ) -> Self:
         """For a factor of so many operations, and a product that reads so many entries."""
         step = entries * backend.balance
         keeps = cheap_levels and operations > settings.LEAST_BUDGET * step and not backend.compiles
         budget = operations / step if keeps else 0.0
         product, lower = backend.buffer(order), backend.buffer(order)
-        return cls(backend, cheap_levels, product, lower, budget, settings.FIRST_DEMAND)
+        return cls(backend, cheap_levels, product, lower, budget, settings.FIRST_DEMAND, finest)
 
     def inverse(self, matrix: Reduced, level: Level) -> tuple[Inverse, Level]:
         """The cheapest inverse from this level up that is good enough, and its level."""
+        inverse, reached = self._factored_once(matrix, level)
+        asked = level >= Precision.ORTHOGONAL.value
+        if self.finest is not Precision.ORTHOGONAL or asked is False:
+            return inverse, reached
+        backend, first, W = self.backend, cast(Cholesky, inverse), cast(DiagonalWeights, matrix.W)
+        again = partial(orthogonal.refactored, backend, first, matrix.A, W.entries, matrix.shift)
+        if not backend.compiles:
+            return (again(), Precision.ORTHOGONAL) if asked else (inverse, reached)
+        reached = backend.xp.where(asked, Precision.ORTHOGONAL.value, reached)
+        return algebra.only_if(backend, asked, again, first), reached
+
+    def _factored_once(self, matrix: Reduced, level: Level) -> tuple[Inverse, Level]:
         if not self.cheap_levels:
             level = Precision.EXACT
         if self.backend.compiles:

@@ -12,7 +12,7 @@ from gramian.model.box import EPSILON
 from gramian.model.form import Form
 from gramian.verify import settings
 from gramian.verify.scales import Units
-from gramian_backend import Array
+from gramian_backend import Array, algebra
 
 NewtonSteps: TypeAlias = Callable[[Array, Array, Array, float], tuple[Array, Array]]
 """From z, the mask of the variables that no bound holds, f's unit and its Hessian's error: a Newton
@@ -47,16 +47,14 @@ def hidden_decrease(
         total = abs(xp.sum(z * step)) / 2 + xp.maximum(abs(xp.sum(z * flat)) - excused, 0.0)
         return xp.where(xp.isnan(total), xp.inf, total + settings.VALUE_SCATTER * in_value)
 
-    # Unlike a branch, a loop of one turn is skipped by a whole batch that has no need of it.
-    start = needed, xp.nan * units.own
-    return backend.while_loop(lambda now: now[0], lambda now: (~now[0], decrease()), start)[1]
+    return algebra.only_if(backend, needed, decrease, xp.nan * units.own)
 
 
 def _scatter(model: Form, x: Array, loose: Array, direction: Array) -> tuple[Array, Array]:
     """The rounding in a user's f and in its slope along a direction, from the floats beside x."""
     backend, xp = model.backend, model.backend.xp
     if model.f.known_convex:
-        return 0.0, 0.0
+        return 0 * x[0], 0 * x[0]
     index = xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=backend.device)
 
     def value_and_slope(k: Array) -> Array:
