@@ -5,8 +5,8 @@
 Free variables and dependent rows make them singular, so each variable and row gets a proximal term.
 Its size follows that entry's own primal and dual magnitudes, which makes the error that it causes
 the same small share of every equation, whatever the units of the model. The factor gets terms large
-enough to be stable; refinement then aims at equations with far smaller ones. An orthogonal factor is
-stable with those.
+enough to be stable; refinement then aims at equations with far smaller ones. An orthogonal factor
+is stable with those.
 """
 
 from dataclasses import dataclass

@@ -42,8 +42,9 @@ def hidden_decrease(
         in_value, in_slope = _scatter(model, x, loose, flat)
         # Columns that depend on each other exactly leave no slope there but rounding.
         excused = settings.SUM_ROUNDING * xp.sum(terms * abs(flat))
-        cancels = units.terms > settings.CANCELLING * units.own
-        excused += xp.where(cancels, -xp.ones_like(excused), settings.SLOPE_SCATTER) * in_slope
+        excused += (
+            xp.where(units.cancels, -xp.ones_like(excused), settings.SLOPE_SCATTER) * in_slope
+        )
         total = abs(xp.sum(z * step)) / 2 + xp.maximum(abs(xp.sum(z * flat)) - excused, 0.0)
         return xp.where(xp.isnan(total), xp.inf, total + settings.VALUE_SCATTER * in_value)
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from gramian.model.box import EPSILON
 from gramian.model.form import Form
 from gramian.model.term import Magnitudes
 from gramian.verify import settings
@@ -75,8 +76,12 @@ def measure(
     else:
         tangent = aggregate.tangent(model, x, fun, gradient)
         sizes = aggregate.magnitudes(model, sizes)
-    priced, own_terms = abs(y) * row_terms, xp.where(box.fixed, 0.0, sizes.terms * abs(x))
-    units = scales.units(fun, xp.sum(priced) + xp.sum(own_terms))
+    priced, moves = abs(y) * row_terms, xp.where(box.fixed, 0.0, abs(x))
+    shown = xp.maximum(sizes.terms - sizes.response, 0.0)
+    known_terms, all_terms = (
+        xp.sum(xp.where(moves > 0, a * moves, 0.0)) for a in (shown, sizes.terms)
+    )
+    units = scales.units(fun, xp.sum(priced) + known_terms, all_terms - known_terms)
 
     # The three optimality conditions.
     z, residual = tangent.slope - prices, residual_of(model, Ax, row_terms)
@@ -84,7 +89,7 @@ def measure(
     columns = _columns(model, scales, x, z, tangent.slope, sizes, price_terms, checked=checked)
     row_drops = y * (Ax - rows.lowest(y))
     complementarity = xp.sum(columns.drops) + xp.sum(abs(row_drops)) + abs(tangent.slack)
-    error = xp.maximum(xp.max(columns.dual_residuals), units.share(xp, complementarity))
+    error = xp.maximum(xp.max(columns.dual_residuals), units.share(xp, complementarity, EPSILON))
 
     # The dual bound, with the rounding that huge multipliers bring to yᵀA x, and a huge x to f.
     drops = xp.where(columns.negligible(z, sizes, tol, units), columns.drops, xp.inf)
@@ -95,11 +100,11 @@ def measure(
     excess += settings.VALUE_ROUNDING * xp.sum(xp.where(box.fixed, 0 * x, sizes.value))
 
     # The costly test of flat directions is for a point that has passed all the others.
-    own_gap = units.share(xp, abs(excess))
+    own_gap = units.share(xp, abs(excess), settings.CANCELLATION)
     passes = (residual <= tol) & (own_gap <= tol)
     if newton is not None:
         loose = (box.free | columns.unbounded) & ~box.fixed
-        slope = Slope(z, loose, sizes.terms - sizes.response + price_terms)
+        slope = Slope(z, loose, shown + price_terms)
         decrement = hidden_decrease(model, x, slope, units, newton, needed=passes)
     decrement = xp.nan * fun if decrement is None else decrement
     hidden = xp.where(xp.isnan(decrement), columns.waived, decrement)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from gramian.model.box import EPSILON, Box
+from gramian.model.box import Box
 from gramian.model.form import Form
 from gramian.verify import settings
 from gramian.verify.feasibility import largest
@@ -17,12 +17,13 @@ class Units(NamedTuple):
     own: Array
     """The same, unless f is in small units. It shrinks with any factor on f."""
     terms: Array
-    """The total size of the terms in f and in yᵀA x."""
+    """The total size of the terms that are known to be in f and in yᵀA x."""
+    cancels: Array
+    """Whether those, or the terms hidden in a user's function, dwarf f."""
 
-    def share(self, xp: Any, difference: Array) -> Array:
-        """In the smaller unit, except for so much as those terms leave out of reach."""
-        within_reach = difference - settings.OUT_OF_REACH * self.terms
-        return xp.maximum(difference / self.stated, within_reach / self.own)
+    def share(self, xp: Any, difference: Array, rounding: float) -> Array:
+        """In the smaller unit, except for that share of the terms."""
+        return xp.maximum(difference / self.stated, (difference - rounding * self.terms) / self.own)
 
 
 class Scales(NamedTuple):
@@ -71,11 +72,12 @@ class Scales(NamedTuple):
         least = xp.min(xp.where(changes > 0, changes, xp.inf))
         return cls(model.f.domain(box), central, least, steepness * floor, unresolved > 0)
 
-    def units(self, fun: Array, terms: Array) -> Units:
-        xp = self.domain.backend.xp
+    def units(self, fun: Array, known_terms: Array, hidden_terms: Array) -> Units:
+        xp, terms = self.domain.backend.xp, known_terms + hidden_terms
         stated = xp.maximum(abs(fun), 1.0)
-        least = settings.UNIT_SHARE * self.least_change + EPSILON * terms
-        return Units(stated, xp.minimum(xp.maximum(abs(fun), least), stated), terms)
+        least = settings.UNIT_SHARE * self.least_change + settings.LEAST_UNIT * terms
+        own = xp.minimum(xp.maximum(abs(fun), least), stated)
+        return Units(stated, own, known_terms, terms > settings.CANCELLING * own)
 
 
 def _modest_move(model: Form, to_vertices: Array) -> Array:

@@ -15,11 +15,13 @@ ROW_ROUNDING = EPSILON / 4
 
 # It is |f|; or where f all but vanishes, this share of its least change in a modest move.
 UNIT_SHARE = 1e-3
-# No method can be asked to close a gap to less than this share of the terms in it.
-OUT_OF_REACH = 1e-12
+# To round x alone raises f by about ε² of its terms, which must be well within tol of this share.
+LEAST_UNIT = 1e-21
 
 # --- Flat directions
 
+# Where a Newton step has the last word, z need be no less than this share of its terms.
+OUT_OF_REACH = 1e-12
 # A function's rounding is sampled at this many neighbours of x.
 NEIGHBOURS = 3
 # The rounding in a slope may be this many times the worst of those samples.
