@@ -108,7 +108,7 @@ class Reporter:
             fun, bound, gap, residual = math.nan, -math.inf, math.inf, math.inf
         else:
             point = outcome.iterate.point
-            x, y, z = point.x, point.y[: problem.m], point.z
+            x, y, z = point.x, point.y, point.z
             fun, bound, gap, residual = outcome.iterate.metrics[:4]
         if outcome.status in WITHOUT_A_POINT:
             fun = bound = math.inf if outcome.status is Status.INFEASIBLE else -math.inf
@@ -121,7 +121,7 @@ class Reporter:
             message=outcome.message,
             x=self._export(x),
             fun=sign * fun + 0.0,
-            y=self._export(y, sign),
+            y=self._export(y, sign)[: problem.m],  # The rest is of the objective's domain.
             z=self._export(z, sign),
             bound=sign * bound + 0.0,
             gap=gap,
