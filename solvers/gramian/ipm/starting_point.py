@@ -10,10 +10,9 @@ from gramian.ipm import settings, warm_start
 from gramian.ipm.penalties import priced_out
 from gramian.ipm.variables import Variables
 from gramian.ipm.work import Work
-from gramian.model import kinks
 from gramian.model.bounds import among
 from gramian.model.box import HAIR, Box
-from gramian.model.domain import defined_point, slacks
+from gramian.model.domain import defined_point, slacks, uneven
 from gramian.model.form import Form
 from gramian.model.hessians import padded
 from gramian_backend import Array
@@ -138,7 +137,7 @@ def _off_kinks(work: Work, x: Array) -> Array:
     """
     xp, gradient = work.backend.xp, work.smooth.evaluate(x)[1]
     downhill = settings.SIDEWAYS - gradient / (xp.max(abs(gradient)) + HAIR)
-    move = settings.OFF_KINKS * (abs(x) + 1) * kinks.uneven(work.backend, x.shape[0]) * downhill
+    move = settings.OFF_KINKS * (abs(x) + 1) * uneven(work.backend, x.shape[0]) * downhill
     box = work.model.box
     room = xp.minimum(x - box.low, box.high - x) / 2
     return work.inside(box, x + xp.maximum(xp.minimum(move, room), -room), xp.zeros_like(x), x)

@@ -3,13 +3,15 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gramian.model.box import HAIR, Box
-from gramian_backend import Array, Matrix
+from gramian_backend import Array, Backend, Matrix
 
 if TYPE_CHECKING:
     from gramian.model.term import Term
 
 # With nothing else to go by, a function is tried with all variables this far from zero, either way.
 DISTANCES = tuple(10.0**k for k in (0, -1, 1, -2, 2, -3, 3, -4, 4, -6, 6, -9, 9))
+# A point at which a gradient is NaN, as a norm's is at zero, is left by this share of 1 + |x|.
+NUDGE = 1e-8
 
 
 class Domain(NamedTuple):
@@ -32,6 +34,12 @@ def is_defined(f: "Term", box: Box, x: Array) -> Array:
     return xp.isfinite(value + xp.sum(xp.where(box.fixed, 0.0, gradient)))
 
 
+def uneven(backend: Backend, n: int) -> Array:
+    """Numbers between a half and one, with no pattern that a model's own could cancel."""
+    xp = backend.xp
+    return (3 + xp.cos(xp.arange(1, n + 1, dtype=xp.float64, device=backend.device) ** 2)) / 4
+
+
 class _Trial(NamedTuple):
     count: Any
     x: Array
@@ -39,21 +47,23 @@ class _Trial(NamedTuple):
 
 
 def defined_point(f: "Term", box: Box, *preferred: Array) -> Array:
-    """The first of these points at which f is defined; or else one of another size, or the last."""
+    """The first of these points at or beside which f is defined; or else one of another size."""
     if f.known_convex:
         return preferred[0]
     backend, xp = box.backend, box.backend.xp
-    points, origin = xp.stack(preferred), box.clip(xp.zeros_like(box.low))
+    nudge, origin = NUDGE * uneven(backend, box.low.shape[0]), box.clip(xp.zeros_like(box.low))
+    near = [each for x in preferred for each in (x, box.inside(x + nudge * (1 + abs(x))))]
+    points = xp.stack(near)
     offsets = backend.asarray([side * each for each in DISTANCES for side in (1, -1)])
-    numbers = xp.arange(len(preferred) + offsets.shape[0], device=backend.device)
+    numbers = xp.arange(len(near) + offsets.shape[0], device=backend.device)
 
     def unfinished(now: _Trial) -> Array:
         return ~now.defined & (now.count < numbers.shape[0])
 
     def attempt(now: _Trial) -> _Trial:
         chosen = numbers == now.count
-        own = xp.sum(xp.where(chosen[: len(preferred), None], points, 0.0), axis=0)
-        offset = xp.sum(xp.where(chosen[len(preferred) :], offsets, 0.0))
+        own = xp.sum(xp.where(chosen[: len(near), None], points, 0.0), axis=0)
+        offset = xp.sum(xp.where(chosen[len(near) :], offsets, 0.0))
         x = xp.where(offset == 0, own, box.shrunk(abs(offset)).clip(origin + offset))
         return _Trial(now.count + 1, x, is_defined(f, box, x))
 

@@ -28,6 +28,8 @@ HALVINGS = 4
 MOST_CUTS = 30
 # The most of the way to an edge that only NaN has shown. Affine scaling converges up to two thirds.
 EDGE_FRACTION = 0.5
+# A step that lands where only the gradient is NaN, as on the zero of a squared norm, stops short.
+JUST_SHORT = 1 - 1e-6
 # The rounding in a value of f, as a share of the size of its terms.
 VALUE_NOISE = 16 * EPSILON
 # A step cut to less than this share adds damping, and an uncut one leaves DAMPING_DECAY of it.
@@ -208,9 +210,13 @@ def _backtrack(line: Line, step: Array, curvature: Array) -> _Trial:
 
     def cut(trial: _Trial) -> _Trial:
         shorter = trial.step / (2 + 8 * (trial.cuts >= HALVINGS))
-        inside = xp.isfinite(trial.at.value + xp.sum(trial.at.gradient * dx))
+        has_slope = xp.isfinite(xp.sum(trial.at.gradient * dx))
+        on_a_kink = xp.isfinite(trial.at.value) & ~has_slope & (trial.cuts == 0)
+        inside = on_a_kink | (xp.isfinite(trial.at.value) & has_slope)
         shorter = xp.where(inside & (trial.step > trial.allowed), trial.allowed, shorter)
+        shorter = xp.where(on_a_kink, JUST_SHORT * trial.step, shorter)
         allowed = xp.where(inside, trial.allowed, EDGE_FRACTION * shorter)
+        allowed = xp.where(on_a_kink, shorter, allowed)
         return _Trial(trial.cuts + 1, shorter, line.at(shorter), allowed)
 
     return line.backend.while_loop(too_long, cut, _Trial(0, step, line.at(step), step))

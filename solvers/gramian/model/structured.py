@@ -5,7 +5,6 @@ from typing import Any
 
 import scipy.sparse
 
-from gramian.model import kinks
 from gramian.model.box import Box
 from gramian.model.hessians import BlockDiagonal, Diagonal, Hessian, LowRank, WeightedGram
 from gramian.model.structure import Structure
@@ -41,14 +40,15 @@ class StructuredTerm(Opaque):
         return Structure(self.is_dense, self.pattern, self.blocks, None, gram_rows, self.rank)
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        return kinks.evaluated(self.first_order, self.box, self._own(x))
+        value, gradient = self.first_order(self._own(x))
+        return value, gradient
 
     def hessian(self, x: Array) -> Hessian:
         return self.curvature(x).H
 
     def curvature(self, x: Array) -> Curvature:
         backend = self.backend
-        stored, weights, low_rank, in_doubt = self.second_order(self.box.inside(self._own(x)))
+        stored, weights, low_rank, in_doubt = self.second_order(self._own(x))
         H = backend.symmetric(backend.matrix(stored)) if self.is_dense else self._unpacked(stored)
         if self.tall is not None:
             H = WeightedGram(self.tall, weights, H)
@@ -57,7 +57,7 @@ class StructuredTerm(Opaque):
         return Curvature(H, in_doubt > 0)
 
     def _own(self, v: Array) -> Array:
-        return v[: self.box.low.shape[0]]
+        return self.box.inside(v[: self.box.low.shape[0]])
 
     def _unpacked(self, stored: Array) -> Hessian:
         if (pattern := self.pattern) is not None:

@@ -5,7 +5,7 @@ import sys
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -13,8 +13,8 @@ import scipy.sparse
 from gramian import inputs
 from gramian.errors import InputError
 from gramian.labels import refuse_pandas
-from gramian.model import kinks
 from gramian.model.box import EPSILON, Box
+from gramian.model.domain import uneven
 from gramian.model.term import Curvature, Magnitudes, Opaque, Term
 from gramian.objectives.base import Objective
 from gramian.objectives.precision import PrecisionWatch
@@ -30,14 +30,10 @@ DIFFERENCE_STEP = math.sqrt(EPSILON)
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 # Beside an edge, steps shrink until f is defined this many of them away; but to no less than this.
 EDGE_MARGIN, LEAST_CLEARANCE = 1e3, 1e-6
+# A nudge that has left the domain is tried again at this share of x, which is just above rounding.
+SHORTEST_STEP = 100 * EPSILON
 # A step that has left the domain is shortened by this factor.
 SHRINKING = 30.0
-
-
-class _Answer(NamedTuple):
-    share: Array
-    """That of x by which the next nudge moves it."""
-    size: Array
 
 
 @tree
@@ -53,7 +49,8 @@ class UserTerm(Opaque):
     backend: Backend = static()
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
-        return kinks.evaluated(self.first_order, self.box, x)
+        value, gradient = self.first_order(self.box.inside(x))
+        return value, gradient
 
     def curvature(self, x: Array) -> Curvature:
         # Differences are too rough to show that f curves down.
@@ -65,23 +62,21 @@ class UserTerm(Opaque):
         index = xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=backend.device)
         signs = xp.stack([xp.cos(GOLDEN_ANGLE * index), xp.sin(GOLDEN_ANGLE * index)])
 
-        def beyond_an_edge(now: _Answer) -> Array:
-            return xp.any(xp.isnan(now.size) & ~self.box.fixed) & (now.share > EPSILON)
-
-        def answer(now: _Answer) -> _Answer:
-            nudges = signs * self.difference_steps(x, share=now.share, least=0.0)
+        def answer(share: float) -> Array:
+            nudges = signs * self.difference_steps(x, share=share, least=0.0)
             changes = backend.map(lambda nudge: self.evaluate(x + nudge)[1] - gradient, nudges)
-            return _Answer(now.share / SHRINKING, xp.max(abs(changes), axis=0) / now.share)
+            return xp.max(abs(changes), axis=0) / share
 
-        first = _Answer(DIFFERENCE_STEP + xp.zeros_like(x[0]), xp.nan * x)
-        terms = abs(gradient) + backend.while_loop(beyond_an_edge, answer, first).size
+        usual = answer(DIFFERENCE_STEP)
+        crossed = xp.any(xp.isnan(usual) & ~self.box.fixed)
+        terms = abs(gradient) + backend.cond(crossed, lambda: answer(SHORTEST_STEP), lambda: usual)
         terms = xp.where(xp.isfinite(terms), terms, 0.0)
         return Magnitudes(terms, response=terms - abs(gradient))
 
     def clearance(self, x: Array, steps: Array) -> Array:
         """The share of these steps that is small beside the way to the edge of the domain."""
         backend, xp = self.backend, self.backend.xp
-        move = EDGE_MARGIN * (4 * kinks.uneven(backend, x.shape[0]) - 3) * steps
+        move = EDGE_MARGIN * (4 * uneven(backend, x.shape[0]) - 3) * steps
         sides = backend.asarray([1.0, -1.0])
 
         def too_long(share: Array) -> Array:
