@@ -28,9 +28,7 @@ FALSE_TANGENT = (
 def unfinished(
     problem: Problem, method: str, nit: int, best: Iterate, stop: Stop, limits: Limits
 ) -> str:
-    reached = (
-        f"The best point has gap {best.metrics.gap:.1e} and residual {best.metrics.residual:.1e}"
-    )
+    reached = _reached(best, limits.tol)
     if stop is Stop.FINISHED:
         return (
             f"The method reached the goal that its options set, which is not an optimum within "
@@ -40,6 +38,22 @@ def unfinished(
         return stopped_short(stop, nit, limits.tol, reached, "rescale the model or raise tol")
     otherwise = f", or {remedy}" if limits.max_iter is None else ""
     return stopped_short(stop, nit, limits.tol, reached, remedy, otherwise)
+
+
+def dependence(problem: Problem, method: str, best: Iterate, limits: Limits, parts: Vector) -> str:
+    columns = _listed(Axis("column", problem.n, problem.column_names), parts)
+    remedy = _remedy(problem.objective, method) or "raise tol"
+    return (
+        f"Progress stalled before reaching {limits.tol:g}, and {columns} depend on each other too "
+        "nearly for float64, as dates and a constant do. Centre or rescale the data of these "
+        f"columns. {_reached(best, limits.tol)}; if that is not the cause, {remedy}."
+    )
+
+
+def _reached(best: Iterate, tol: float) -> str:
+    gap, own_gap = best.metrics.gap, best.metrics.own_gap
+    own = f" ({own_gap:.1e} in the objective's own units)" if gap <= tol < own_gap else ""
+    return f"The best point has gap {gap:.1e}{own} and residual {best.metrics.residual:.1e}"
 
 
 def stopped_short(

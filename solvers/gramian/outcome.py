@@ -7,12 +7,23 @@ from gramian import messages
 from gramian.diagnose import (
     Diagnosis,
     Inquiry,
+    dependent_columns,
     hides_descent,
     probe_convexity,
     solve_convexified,
     undefined_near,
 )
-from gramian.driver import CUT_SHORT, Clues, Iterate, Limits, Run, Stop, scalars
+from gramian.driver import (
+    CUT_SHORT,
+    Clues,
+    Iterate,
+    Limits,
+    Method,
+    OuterMethod,
+    Run,
+    Stop,
+    scalars,
+)
 from gramian.driver.verdict import Ending, Verdict, judge
 from gramian.errors import InputError
 from gramian.model.form import Form
@@ -56,7 +67,9 @@ class _Checks:
         return self.found.status is Status.INFEASIBLE, self.found.status is Status.UNBOUNDED
 
 
-def conclude(problem: Problem, inquiry: Inquiry, run: Run, limits: Limits, method: str) -> Outcome:
+def conclude(
+    problem: Problem, inquiry: Inquiry, run: Run, limits: Limits, method: Method
+) -> Outcome:
     """Turn the way a run ended into a status, looking for a proof where it found no optimum."""
     best, last, stop, tol = run.best, run.last, run.stop, limits.tol
     if best is None or last is None:
@@ -80,7 +93,7 @@ def conclude(problem: Problem, inquiry: Inquiry, run: Run, limits: Limits, metho
         message = explain(problem, model, model.backend.to_host(found.certificate))
         return Outcome(status, message, last, found.certificate, nit)
     if found.compromise is not None:
-        message = messages.unfinished(problem, method, run.nit, best, verdict.stop, limits)
+        message = messages.unfinished(problem, method.name, run.nit, best, verdict.stop, limits)
         return Outcome(Status.INACCURATE, message, best, None, nit, found.compromise)
     if (verdict.proved or verdict.gave_up) and hides_descent(
         problem, best.point.x, best.metrics.fun
@@ -101,7 +114,12 @@ def conclude(problem: Problem, inquiry: Inquiry, run: Run, limits: Limits, metho
         verdict = Verdict(again.stop) if again.stop in CUT_SHORT else verdict
     if verdict.crosses:
         best = replace(best, metrics=best.metrics._replace(bound=-math.inf, gap=math.inf))
-    message = messages.unfinished(problem, method, run.nit, best, verdict.stop, limits)
+    elif verdict.gave_up and not isinstance(method, OuterMethod):
+        parts = dependent_columns(model, best, limits)
+        if parts is not None:
+            message = messages.dependence(problem, method.name, best, limits, parts)
+            return Outcome(Status.INACCURATE, message, best, None, nit)
+    message = messages.unfinished(problem, method.name, run.nit, best, verdict.stop, limits)
     message = f"{messages.FALSE_TANGENT} {message}" if verdict.crosses else message
     return Outcome(verdict.status, message, best, None, nit)
 

@@ -116,7 +116,7 @@ class Attempts:
         run, model = self.run, inquiry.model
         if run.stop is Stop.UNDEFINED_AT_START and run.best is not None:
             run.best = run.last = _fallback_point(model, run.best, self.limits.tol)
-        return conclude(self.problem, inquiry, self.run, self.limits, self.method.name)
+        return conclude(self.problem, inquiry, self.run, self.limits, self.method)
 
 
 def _fallback_point(model: Form, start: Iterate, tol: float) -> Iterate:

@@ -15,6 +15,7 @@ from gramian.kkt.cholesky import noise
 from gramian.kkt.protocol import Factor, Level, Precision
 from gramian.model.hessians import Hessian, diagonal, padded
 from gramian.model.term import HESSIAN_ROUNDING
+from gramian.verify.flatness import Steps
 from gramian_backend import Array
 
 
@@ -31,18 +32,21 @@ class FreeNewton:
     def at(cls, work: Work, v: Array, y: Array, level: Level) -> "FreeNewton | None":
         return None if work.model.bounded else cls(work, v, y, level)
 
-    def __call__(self, z: Array, loose: Array, unit: Array, error: float) -> tuple[Array, Array]:
-        work, system = self.work, self.factored(loose, unit, error)
+    def __call__(self, z: Array, loose: Array, unit: Array, error: float) -> Steps:
+        work, xp, x = self.work, self.work.backend.xp, self.v[: self.work.n]
+        system = self.factored(loose, unit, error, measured=error > HESSIAN_ROUNDING)
         slope = padded(work.backend, z, work.lowering.count)
         step = system.solve(work.scaling.weight * work.scaling.columns * slope)
         # Inverse iteration leaves the part of it that regularisation alone has held back.
         flat = system.share / settings.FLATTEST * system.flatter(system.flatter(step))
-        return self.unscaled(step), self.unscaled(flat)
+        whole, part = (xp.sum(system.diagonal * each**2) for each in (x, system.flatter(x)))
+        return Steps(self.unscaled(step), self.unscaled(flat), adrift=4 * part > whole)
 
     def unscaled(self, dx: Array) -> Array:
         return self.work.lowering.undo_primal(self.work.scaling.columns * dx)
 
-    def factored(self, loose: Array, unit: Array, error: float) -> "Regularised":
+    def factored(self, loose: Array, unit: Array, error: float, *, measured: bool) -> "Regularised":
+        """With that share of the diagonal added; or less, if the error is `measured` to be less."""
         work, backend, xp, n = self.work, self.work.backend, self.work.backend.xp, self.work.n
         model, x = work.model, self.v[:n]
         H, gradient = model.f.hessian(x), model.f.evaluate(x)[1]
@@ -58,15 +62,15 @@ class FreeNewton:
         reach = model.A.absolute().rmatvec(xp.sqrt(curvature[n:]))
         weights = abs(diagonal(backend, H)) + reach**2 / xp.maximum(model.A.counts()[1], 1.0)
         share: Array = error
-        if error > HESSIAN_ROUNDING:
+        if measured:
             seen = self._seen_error(H, gradient, loose, weights + least[:n])
             share = xp.where(seen < error, seen + HESSIAN_ROUNDING, error)
-        weights = weights + HESSIAN_ROUNDING / share * least[:n]
+        is_idle, weights = weights == 0, weights + HESSIAN_ROUNDING / share * least[:n]
         p = xp.where(loose, 0.0, curvature[:n]) + share * weights
         # A level that is known beforehand keeps a compiled program small.
         level = Precision.EXACT if backend.compiles else self.level
         factor = work.system.factor(H, p, 1 / curvature[n:], level)
-        return Regularised(factor, xp.zeros_like(self.y), weights, share)
+        return Regularised(factor, xp.zeros_like(self.y), weights, share, is_idle)
 
     def _seen_error(self, H: Hessian, gradient: Array, loose: Array, weights: Array) -> Array:
         """Over a long move. It shows that the Hessian of a quadratic is as good as exact."""
@@ -85,6 +89,7 @@ class Regularised(NamedTuple):
     no_rows: Array
     diagonal: Array
     share: Array
+    is_idle: Array
 
     def solve(self, slope: Array) -> Array:
         return self.factor.solve(slope, self.no_rows)[0]

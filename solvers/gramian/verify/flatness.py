@@ -14,9 +14,17 @@ from gramian.verify import settings
 from gramian.verify.scales import Units
 from gramian_backend import Array, algebra
 
-NewtonSteps: TypeAlias = Callable[[Array, Array, Array, float], tuple[Array, Array]]
-"""From z, the mask of the variables that no bound holds, f's unit and its Hessian's error: a Newton
-step, and how much further it may go along the directions that are too flat for it to tell."""
+
+class Steps(NamedTuple):
+    newton: Array
+    flat: Array
+    """How much further it may go along the directions that are too flat for its factor to tell."""
+    adrift: Array
+    """Whether x itself lies mostly in those."""
+
+
+NewtonSteps: TypeAlias = Callable[[Array, Array, Array, float], Steps]
+"""From z, the mask of the variables that no bound holds, f's unit and its Hessian's error."""
 
 
 class Slope(NamedTuple):
@@ -38,7 +46,7 @@ def hidden_decrease(
     def decrease() -> Array:
         z, terms = (xp.where(loose, each, 0.0) for each in (slope.z, slope.terms))
         steps = newton(z, loose, units.own, model.f.hessian_error)
-        step, flat = (xp.where(loose, each, 0.0) for each in steps)
+        step, flat = (xp.where(loose, each, 0.0) for each in steps[:2])
         in_value, in_slope = _scatter(model, x, loose, flat)
         # Columns that depend on each other exactly leave no slope there but rounding.
         excused = settings.SUM_ROUNDING * xp.sum(terms * abs(flat))
@@ -46,7 +54,11 @@ def hidden_decrease(
             xp.where(units.cancels, -xp.ones_like(excused), settings.SLOPE_SCATTER) * in_slope
         )
         total = abs(xp.sum(z * step)) / 2 + xp.maximum(abs(xp.sum(z * flat)) - excused, 0.0)
-        return xp.where(xp.isnan(total), xp.inf, total + settings.VALUE_SCATTER * in_value)
+        # Data whose fit took such a direction may have a flatter one, which is lost in rounding.
+        beyond_float64 = steps.adrift & (units.terms > settings.CANCELLING * units.own)
+        return xp.where(
+            xp.isnan(total) | beyond_float64, xp.inf, total + settings.VALUE_SCATTER * in_value
+        )
 
     return algebra.only_if(backend, needed, decrease, xp.nan * units.own)
 

@@ -100,7 +100,7 @@ def measure(
     excess += settings.VALUE_ROUNDING * xp.sum(xp.where(box.fixed, 0 * x, sizes.value))
 
     # The costly test of flat directions is for a point that has passed all the others.
-    own_gap = units.share(xp, abs(excess), settings.CANCELLATION)
+    own_gap = units.share(xp, abs(excess), settings.SUM_ROUNDING)
     passes = (residual <= tol) & (own_gap <= tol)
     if newton is not None:
         loose = (box.free | columns.unbounded) & ~box.fixed
