@@ -8,10 +8,13 @@ outliers, and its result is taken only if it fits clearly better than that of th
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from gramian.kkt import SelfFactoring
+from gramian.model.box import HAIR
 from gramian_backend import Array, Backend, Matrix
+
+T = TypeVar("T")
 
 # More passes even out the entries further, but no longer save iterations.
 PASSES = 3
@@ -60,12 +63,7 @@ def equilibrate(
     def better_of_two() -> Scales:
         fit = _Fit(backend, A, masks, anchors)
         unitless = _by_means(backend, A, counts, fit.solution())
-        moves = (
-            _centred(xp, xp.log(a / b), xp.astype(b > 0, xp.float64))
-            for a, b in zip(unitless, plain, strict=True)
-        )
-        price = PRIOR * sum(xp.sum(_loss(xp, each)) for each in moves)
-        better = fit.loss(unitless) + price < fit.loss(plain)
+        better = fit.loss(unitless) + fit.price(plain, unitless) < fit.loss(plain)
         return Scales(*(xp.where(better, *pair) for pair in zip(unitless, plain, strict=True)))
 
     uneven = [xp.any((each > 0) & (PLAIN_SPREAD * each < xp.max(each))) for each in plain]
@@ -74,33 +72,39 @@ def equilibrate(
 
 def _by_means(backend: Backend, A: Matrix, counts: tuple[Array, Array], start: Scales) -> Scales:
     """Bring the mean magnitude of the nonzeros in each row and column towards one."""
-    xp, magnitudes, (rows, columns) = backend.xp, A.absolute(), start
+    xp, magnitudes = backend.xp, A.absolute()
 
     def evened(scales: Array, sums: Array, count: Array) -> Array:
         return xp.where(scales * sums > 0, xp.minimum(count / sums, LARGEST_SCALE), scales)
 
-    for _ in range(PASSES):
-        rows = evened(rows, magnitudes.matvec(columns), counts[0])
-        columns = evened(columns, magnitudes.rmatvec(rows), counts[1])
-    return Scales(rows, columns)
+    def one_pass(_: Any, now: Scales) -> Scales:
+        rows = evened(now.rows, magnitudes.matvec(now.columns), counts[0])
+        return Scales(rows, evened(now.columns, magnitudes.rmatvec(rows), counts[1]))
+
+    return _repeated(backend, PASSES, one_pass, start)
+
+
+def _repeated(backend: Backend, times: int, advance: Callable[[Any, T], T], state: T) -> T:
+    """A loop that is compiled once, however many turns it takes. `advance` is told the turn."""
+    return backend.while_loop(
+        lambda now: now[0] < times, lambda now: (now[0] + 1, advance(*now)), (0, state)
+    )[1]
 
 
 def _loss(xp: Any, logs: Array) -> Array:
     return xp.log1p((xp.minimum(abs(logs), NEGLIGIBLE_LOG) / OUTLIER) ** 2)
 
 
+def _shares(xp: Any, weights: Array) -> Array:
+    """Each row over its total, or zeros."""
+    return weights / (xp.sum(weights, axis=1, keepdims=True) + HAIR)
+
+
 def _centred(xp: Any, values: Array, weights: Array) -> Array:
-    """Less their weighted mean; zero where there is no weight."""
-    values, total = xp.where(weights > 0, values, 0.0), xp.sum(weights)
-    mean = xp.sum(weights * values) / xp.where(total > 0, total, 1.0)
-    return xp.where(weights > 0, values - mean, 0.0)
-
-
-class _Descent(NamedTuple):
-    count: Any
-    logs: Array
-    residual: Array
-    direction: Array
+    """Each row less its weighted mean; zero where there is no weight."""
+    values = xp.where(weights > 0, values, 0.0)
+    means = xp.sum(_shares(xp, weights) * values, axis=1, keepdims=True)
+    return xp.where(weights > 0, values - means, 0.0)
 
 
 class _Fit:
@@ -110,46 +114,51 @@ class _Fit:
     """
 
     def __init__(self, backend: Backend, A: Matrix, masks: Scales, anchors: Anchors) -> None:
-        xp = backend.xp
+        xp, none = backend.xp, backend.xp.zeros_like(masks.rows)
         self.backend, self.A, self.masks, self.m = backend, A, masks, A.shape[0]
-        self.mask, none = xp.concat(masks), xp.zeros_like(masks.rows)
-        inverses = (1 / anchors.slopes, 1 / xp.sqrt(anchors.curvatures))
-        kinds = (anchors.extents, *(xp.concat([none, each]) for each in inverses))
-        self.anchors = [xp.log(self.mask * each) for each in kinds]
+        inverses = 1 / anchors.slopes, 1 / xp.sqrt(anchors.curvatures)
+        kinds = [anchors.extents, *(xp.concat([none, each]) for each in inverses)]
+        self.anchors = xp.log(xp.concat(masks) * xp.stack(kinds))
 
     def solution(self) -> Scales:
         """By iteratively reweighted least squares, from equal weights."""
-        xp = self.backend.xp
 
-        def reweighted(now: tuple[Any, Array]) -> tuple[Any, Array]:
-            count, logs = now
-            return count + 1, logs + self._least_squares(logs, (count > 0) / OUTLIER**2)
+        def reweighted(turn: Any, logs: Array) -> Array:
+            return logs + self._least_squares(logs, (turn > 0) / OUTLIER**2)
 
-        start = 0, xp.zeros_like(self.mask)
-        return self._scales(
-            self.backend.while_loop(lambda now: now[0] < ROUNDS, reweighted, start)[1]
-        )
+        start = self.backend.xp.zeros_like(self.anchors[0, :])
+        return self._scales(_repeated(self.backend, ROUNDS, reweighted, start))
 
     def loss(self, scales: Scales) -> Array:
         xp = self.backend.xp
         entries = self.A.scaled(*scales).mapped(lambda a: _loss(xp, xp.log(abs(a))))
-        logs = xp.concat([xp.log(scales.rows), -xp.log(scales.columns)])
-        anchors = (self._misfits(each + logs, 1 / OUTLIER**2)[0] for each in self.anchors)
-        return xp.sum(entries.matvec(self.masks.columns)) + sum(
-            xp.sum(_loss(xp, each)) for each in anchors
-        )
+        misfits, _ = self._misfits(self._logs(scales), 1 / OUTLIER**2)
+        return xp.sum(entries.matvec(self.masks.columns)) + xp.sum(_loss(xp, misfits))
+
+    def price(self, old: Scales, new: Scales) -> Array:
+        """That of moving the scales, apart from one factor on all rows and one on all columns."""
+        xp, (rows, columns) = self.backend.xp, self.masks
+        kinds = xp.stack([xp.concat([rows, 0 * columns]), xp.concat([0 * rows, columns])])
+        return PRIOR * xp.sum(_loss(xp, _centred(xp, self._logs(new) - self._logs(old), kinds)))
+
+    def _logs(self, scales: Scales) -> Array:
+        xp = self.backend.xp
+        return xp.log(xp.concat([scales.rows, 1 / scales.columns]))
 
     def _scales(self, logs: Array) -> Scales:
         xp, m = self.backend.xp, self.m
         return Scales(self.masks.rows * xp.exp(logs[:m]), self.masks.columns * xp.exp(-logs[m:]))
 
     def _misfits(self, logs: Array, sharpness: Array | float) -> tuple[Array, Array]:
-        """One kind of anchor about its centre, and their weights."""
-        xp = self.backend.xp
-        weights = present = xp.astype(xp.isfinite(logs), xp.float64)
-        for _ in range(ROUNDS):
-            weights = present / (1 + sharpness * _centred(xp, logs, weights) ** 2)
-        return _centred(xp, logs, weights), weights
+        """Each kind of scaled anchor about its centre, and their weights."""
+        xp, values = self.backend.xp, self.anchors + logs
+        present = xp.astype(xp.isfinite(values), xp.float64)
+
+        def reweighted(_: Any, weights: Array) -> Array:
+            return present / (1 + sharpness * _centred(xp, values, weights) ** 2)
+
+        weights = _repeated(self.backend, ROUNDS, reweighted, present)
+        return _centred(xp, values, weights), weights
 
     def _least_squares(self, logs: Array, sharpness: Array | float) -> Array:
         """The change in the logarithms, when a misfit t has the weight 1 / (1 + sharpness·t²)."""
@@ -162,23 +171,26 @@ class _Fit:
 
         pulls = scaled.mapped(pull)
         weights = scaled.mapped(lambda entries: 1 / (1 + sharpness * xp.log(abs(entries)) ** 2))
-        anchors = [self._misfits(each + logs, sharpness) for each in self.anchors]
+        misfits, holds = self._misfits(logs, sharpness)
         totals = xp.concat([weights.matvec(columns), weights.rmatvec(rows)])
-        held = xp.stack([weight for _, weight in anchors])
-        shares = held / xp.maximum(xp.sum(held, axis=1, keepdims=True), 1 / LARGEST_SCALE)
-        diagonal = totals + xp.sum(held, axis=0)
+        diagonal, shares = totals + xp.sum(holds, axis=0), _shares(xp, holds)
 
         def product(d: Array) -> Array:
-            centres = xp.sum(held * xp.sum(shares * d, axis=1, keepdims=True), axis=0)
-            return (
-                diagonal * d - xp.concat([weights.matvec(d[m:]), weights.rmatvec(d[:m])]) - centres
-            )
+            across = xp.concat([weights.matvec(d[m:]), weights.rmatvec(d[:m])])
+            centres = xp.sum(shares * d, axis=1, keepdims=True)
+            return diagonal * d - across - xp.sum(holds * centres, axis=0)
 
         gradient = xp.concat([pulls.matvec(columns), -pulls.rmatvec(rows)])
-        gradient += sum(misfit * weight for misfit, weight in anchors)
-        return _conjugate_gradients(
-            backend, product, xp.where(diagonal > 0, 1 / diagonal, 0.0), -gradient
-        )
+        gradient += xp.sum(holds * misfits, axis=0)
+        preconditioner = xp.where(diagonal > 0, 1 / diagonal, 0.0)
+        return _conjugate_gradients(backend, product, preconditioner, -gradient)
+
+
+class _Descent(NamedTuple):
+    count: Any
+    logs: Array
+    residual: Array
+    direction: Array
 
 
 def _conjugate_gradients(
