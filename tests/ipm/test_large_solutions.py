@@ -150,3 +150,25 @@ def test_rows_in_unix_times_are_met_to_their_last_digits():
         row_bounds=(np.r_[90, 90, due], np.r_[INF, INF, due]),
     )
     assert_value(gm.solve(problem, max_iter=28), 2 * 89.9**2)
+
+
+@pytest.mark.slow
+def test_inside_a_trace_with_no_presolve_and_no_second_run():
+    """One program serves all: an assignment of 8 has the shape of 16 steps of a plant."""
+    jax = pytest.importorskip("jax")
+
+    def solve(c, A, b, most):
+        return gm.jax.solve(c, A, b, bounds=(0, most))
+
+    cases = [
+        (known.problem.objective.c, assignment_rows(8), np.ones(16), np.full(64, INF), known.fun)
+        for known in (assignment(8, 0.8, 1e20), assignment(8, 0.3, 1e15, crowded=True))
+    ]
+    A, b = dynamics(np.array([[4.0]]), np.array([[-1.0, 1e-16, 1e-30]]), np.array([100.0]), 16)
+    costs, most = np.eye(64)[15], np.repeat([INF, 3], [16, 48])
+    cases.append((costs, A, b, most, 1 + 99 * 4.0**16))
+    with jax.enable_x64(True):
+        compiled = jax.jit(solve)
+        for *data, value in cases:
+            found = compiled(*data)
+            assert (found.status, found.fun) == (0, pytest.approx(value, rel=1e-7))
