@@ -17,9 +17,8 @@ def assert_value(result, value):
     assert result.fun == pytest.approx(value, rel=1e-7)
 
 
-@pytest.mark.parametrize("steps", [30, pytest.param(45, marks=pytest.mark.slow)])
-def test_an_unstable_plant_with_weak_inputs(backend, steps):
-    known = regulator(*UNSTABLE, steps, most_input=1)
+def test_an_unstable_plant_with_weak_inputs(backend):
+    known = regulator(*UNSTABLE, 45, most_input=1)
     assert_value(gm.solve(known.problem, backend=backend, options=ALONE, max_iter=30), known.fun)
 
 
