@@ -80,7 +80,8 @@ def meets_rows(problem: gm.Problem, x: np.ndarray) -> bool:
     """Whether the residual is within TOL, and no row is plainly missed."""
     A = scipy.sparse.csr_array(problem.A)
     missed = abs(A @ x - np.clip(A @ x, *problem.row_bounds))
-    plain = 100 * TOL * abs(A).max(axis=1).toarray().ravel() + 1e-13 * (abs(A) @ abs(x))
+    entries = abs(A).max(axis=1).toarray().ravel()
+    plain = 100 * TOL * np.where(entries > 0, entries, 1) + 1e-13 * (abs(A) @ abs(x))
     return violation(problem, x) <= TOL and bool((missed <= plain).all())
 
 

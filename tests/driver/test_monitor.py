@@ -13,8 +13,8 @@ from gramian.driver.settings import Criteria
 CRITERIA = Criteria(tol=1e-8, max_iter=6, patience=3)
 
 
-def at(error, fun=1.0, residual=1.0, proved=False, **signals):
-    return Quality(proved, error, residual, fun), Signals(**signals)
+def at(error, fun=1.0, residual=1.0, proved=False, violation=0.0, **signals):
+    return Quality(proved, error, residual, fun, violation), Signals(**signals)
 
 
 def proof(error, **signals):
@@ -30,6 +30,11 @@ RUNS = {
         [at(1.0), proof(1e-9, unsettled=True), proof(1e-10)],
         Stop.PROVED,
         2,
+    ),
+    "a proof that plainly misses a row is not final": (
+        [at(1.0), proof(1e-10, violation=50.0), proof(1e-10, violation=5.0), proof(1e-9)],
+        Stop.PROVED,
+        3,
     ),
     "small gains are a stall": ([at(e * 1e-5) for e in (100, 97, 94, 96)], Stop.STALLED, 2),
     "a falling merit is progress": (
@@ -76,3 +81,11 @@ def test_when_a_run_ends_and_which_iterate_it_keeps(name, xp):
         decisions = (decide if xp is scalars else jax.jit(decide))(iterates)
     assert [int(each.stop) for each in decisions] == [Stop.NOT_YET] * (len(iterates) - 1) + [stop]
     assert max(k for k, each in enumerate(decisions) if each.is_best) == best
+
+
+def test_every_alarm_is_examined_and_one_that_lasts_is_searched_once():
+    progress, asked = Progress(), []
+    for alarm in (True, True, False, True, False, True, True):
+        progress, decision = monitor(scalars, Criteria(1e-8), progress, *at(1.0, alarm=alarm))
+        asked.append(decision.examine + decision.search)
+    assert asked == [0, 1, 0, 1, 0, 2, 1]

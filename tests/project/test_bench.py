@@ -128,3 +128,10 @@ def test_a_papers_table_has_a_row_for_each_size(capsys):
 def test_verdicts(status, fun, x, verdict):
     entry = collection.Entry("small", Path(), 3, optimum=1)
     assert entry.verdict(gm.Problem([1, 2], [[1, 1]], [1]), status, fun, np.array(x)) == verdict
+
+
+@pytest.mark.parametrize(("conflict", "verdict"), [(1e-8, "solved"), (1e-7, "WRONG")])
+def test_a_point_solves_an_infeasible_model_only_within_tol(conflict, verdict):
+    entry = collection.Entry("small", Path(), 3, optimum=None)
+    problem = gm.Problem([1], [[1], [1]], [1, 1 + conflict])
+    assert entry.verdict(problem, "optimal", 1, np.ones(1)) == verdict

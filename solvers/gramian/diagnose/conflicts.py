@@ -81,7 +81,11 @@ class Conflicts:
 
     def thin(self) -> None:
         search = self.search
-        if search.size == 1 or self._single_row() or search.size == 2:
+        if search.size == 1 or self._single_row():
+            return
+        if search.size == 2:  # No row can go, but weights from a run may understate the conflict.
+            assert search.best is not None
+            self._relax(*_sides(search.best), self.sizes)
             return
         if self._relax(*self._every_side(), self.sizes) and search.size > HOPELESS:
             return

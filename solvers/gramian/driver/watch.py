@@ -72,8 +72,9 @@ class Watch(NamedTuple):
 
         dx, dy = now.x - self.clues.x, now.y - self.clues.y
         conflict = self._looks_like_conflict(model, now, dy)
+        # A dual bound rules out a ray, unless x is so large that the bound is rounding.
         ray = backend.cond(
-            metrics.bound == -xp.inf,
+            (metrics.bound == -xp.inf) | (size > reach),
             lambda: _looks_like_ray(model, now.y, point.z, dx, now.Ax - self.Ax),
             lambda: xp.zeros_like(conflict),
         )
