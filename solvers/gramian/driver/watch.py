@@ -5,13 +5,12 @@ of x turn into a ray. Differences of the products that verification has taken sh
 like one, with no further pass over A. That is only an alarm: `verify` has the last word.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
-from gramian import verify
 from gramian.driver.settings import ALARM, DETOUR, MODEST, RUNAWAY
 from gramian.model.box import Box
 from gramian.model.form import Form
+from gramian.model.term import Term
 from gramian.verify import CANCELLATION, Allowance, Metrics, Point, Products, largest
 from gramian_backend import Array
 
@@ -36,88 +35,93 @@ class Clues(NamedTuple):
     dx: Array
 
 
+class _Seen(NamedTuple):
+    """Of the last iterate."""
+
+    Ax: Array
+    prices: Array
+    gradient: Array
+
+
 class Watch(NamedTuple):
-    """What is kept from one iterate to the next."""
+    """What is kept from one iterate to the next. The first four never change."""
 
     stated: Box
     """The user's own row bounds. The method may have been given others."""
     allowance: Allowance
+    units: Array
+    """The allowance of each row at its side. Unlike that at x, a larger x cannot widen it."""
+    cones: tuple[Box, Box]
+    """The directions that no row, and no bound, ever stops."""
     clues: Clues
-    Ax: Array
-    prices: Array
+    seen: _Seen
     distance: Array
-    """How far the nearest iterate is from meeting the rows."""
+    """The nearest iterate's worst miss, in those units."""
     reach: Array
-    """An x beyond this has run away. It is zero until the start has been seen."""
+    """An x beyond this has run away. It is NaN until the start has been seen."""
 
     @classmethod
     def of(cls, model: Form, stated: Box, tol: Array | float) -> "Watch":
-        backend, xp = model.backend, model.backend.xp
+        backend, xp, allowance = model.backend, model.backend.xp, Allowance.of(model, tol)
         x, y = xp.zeros_like(model.box.low), xp.zeros_like(stated.low)
-        clues = Clues(model.box.innermost(), y, y, x, x)
-        distance, reach = backend.asarray(xp.inf), backend.asarray(0.0)
-        return cls(stated, Allowance.of(model, tol), clues, y, x, distance, reach)
+        return cls(
+            stated,
+            allowance,
+            allowance.given(backend, xp.minimum(abs(stated.low), abs(stated.high))),
+            (model.rows.recession(), model.box.recession()),
+            Clues(model.box.innermost(), y, y, x, x),
+            _Seen(y, x, x),
+            distance=backend.asarray(xp.inf),
+            reach=backend.asarray(xp.nan),
+        )
 
     def after(self, model: Form, point: Point, metrics: Metrics) -> tuple["Watch", Metrics, Signs]:
         """Take in an iterate. Its residual comes back as that of the stated rows."""
         backend, xp, now = model.backend, model.backend.xp, point.products
         assert now is not None
-        sides = self.stated.clip(now.Ax)
-        missed, size = abs(now.Ax - sides), largest(backend, abs(now.x))
+        missed, sizes = abs(now.Ax - self.stated.clip(now.Ax)), abs(now.x)
+        residual = largest(backend, missed / (1 + now.row_terms))
         violation = largest(backend, missed / self.allowance.given(backend, now.row_terms))
-        # The row's side stands for its terms here, so that a larger x does not seem nearer.
-        distance = largest(backend, missed / self.allowance.given(backend, abs(sides)))
-        reach = xp.where(self.reach > 0, self.reach, MODEST + RUNAWAY * size)
+        distance, size = largest(backend, missed / self.units), xp.max(sizes)
+        reach = xp.where(xp.isnan(self.reach), MODEST + RUNAWAY * size, self.reach)
         nearer = (distance <= self.distance) & (size <= reach)
 
-        dx, dy = now.x - self.clues.x, now.y - self.clues.y
-        conflict = self._looks_like_conflict(model, now, dy)
-        # A dual bound rules out a ray, unless x is so large that the bound is rounding.
-        ray = backend.cond(
-            (metrics.bound == -xp.inf) | (size > reach),
-            lambda: _looks_like_ray(model, now.y, point.z, dx, now.Ax - self.Ax),
-            lambda: xp.zeros_like(conflict),
-        )
-        watch = self._replace(
-            clues=Clues(xp.where(nearer, now.x, self.clues.nearest), now.y, dy, now.x, dx),
-            Ax=now.Ax,
-            prices=now.prices,
-            distance=xp.where(nearer, distance, self.distance),
-            reach=reach,
-        )
-        residual = verify.residual_of(replace(model, rows=self.stated), now.Ax, now.row_terms)
+        nearest = xp.where(nearer, now.x, self.clues.nearest)
+        clues = Clues(nearest, now.y, now.y - self.clues.y, now.x, now.x - self.clues.x)
+        seen = _Seen(now.Ax, now.prices, point.z + now.prices)
+        step = _Seen(*(new - old for new, old in zip(seen, self.seen, strict=True)))
+        conflict = self._looks_like_conflict(model, now, clues.dy, step.prices, missed, sizes)
+        ray = xp.zeros_like(conflict)
+        if (recession := model.f.recession()) is not None:
+            gain = self._net_gain(recession.rate, point, clues.dx, step.Ax)
+            straight = (metrics.bound == -xp.inf) & (gain > abs(xp.sum(step.gradient * clues.dx)))
+            # Far enough out, the bound and the curvature are both rounding.
+            ray = straight | ((gain > 0) & (xp.max(abs(clues.dx)) > reach))
+
+        distance = xp.where(nearer, distance, self.distance)
+        watch = self._replace(clues=clues, seen=seen, distance=distance, reach=reach)
         return watch, metrics._replace(residual=residual), Signs(violation, conflict, ray)
 
-    def _looks_like_conflict(self, model: Form, now: Products, dy: Array) -> Array:
-        """Whether dy rules out every point in a wide neighbourhood of x.
+    def _looks_like_conflict(
+        self, model: Form, now: Products, dy: Array, slope: Array, missed: Array, sizes: Array
+    ) -> Array:
+        """Whether dy, with slope = Aᵀdy, rules out every point in a wide neighbourhood of x.
 
         That reaches ALARM·|x| away; or, as the origin may be far, DETOUR times the misses.
         """
-        xp, rows, entries = model.backend.xp, model.rows, self.allowance.largest_entries
-        weights, slope = abs(dy), now.prices - self.prices
-        missed = xp.sum(weights * abs(now.Ax - rows.clip(now.Ax)))
-        detour = DETOUR * missed / xp.sum(weights * entries)
+        xp, entries, weights = model.backend.xp, self.allowance.largest_entries, abs(dy)
+        detour = DETOUR * xp.sum(weights * missed) / xp.sum(weights * entries)
         row_radii = xp.minimum(ALARM * now.row_terms, detour * entries)
-        radii = xp.minimum(ALARM * abs(now.x), detour)
-        needed = xp.maximum(dy * (rows.lowest(dy) - now.Ax), -weights * row_radii)
-        gained = xp.minimum(slope * (model.box.lowest(-slope) - now.x), abs(slope) * radii)
-        return xp.sum(needed - CANCELLATION * weights * now.row_terms) > xp.sum(gained)
+        radii = xp.minimum(ALARM * sizes, detour)
+        # How far each row must go, and each variable can, in the direction that dy favours.
+        needed = xp.where(dy > 0, model.rows.low - now.Ax, now.Ax - model.rows.high)
+        room = xp.where(slope > 0, model.box.high - now.x, now.x - model.box.low)
+        needed = xp.maximum(needed, -row_radii) - CANCELLATION * now.row_terms
+        return xp.sum(weights * needed) > xp.sum(abs(slope) * xp.minimum(room, radii))
 
-
-def _looks_like_ray(model: Form, y: Array, z: Array, dx: Array, Adx: Array) -> Array:
-    """Whether f falls along dx by ALARM times what the multipliers and its curvature take back."""
-    backend, xp, recession = model.backend, model.backend.xp, model.f.recession()
-    no = xp.zeros((), dtype=xp.bool, device=backend.device)
-    if recession is None:
-        return no
-    fall = -recession.rate.evaluate(dx)[0] / ALARM
-    for multipliers, move, box in ((y, Adx, model.rows), (z, dx, model.box)):
-        fall = fall - xp.sum(abs(multipliers * (move - box.recession().clip(move))))
-
-    def outruns_curvature() -> Array:
-        return fall > sum(
-            xp.sum(dx * P.matvec(dx) - CANCELLATION * abs(dx) * P.absolute().matvec(abs(dx)))
-            for P in recession.flat
-        )
-
-    return backend.cond(fall > 0, outruns_curvature, lambda: no)
+    def _net_gain(self, rate: Term, point: Point, dx: Array, Adx: Array) -> Array:
+        """f's fall along dx over ALARM, less the price of the rows and bounds that it runs into."""
+        gain = rate.evaluate(dx)[0] / -ALARM
+        for cone, multipliers, move in zip(self.cones, (point.y, point.z), (Adx, dx), strict=True):
+            gain = gain - cone.backend.xp.sum(abs(multipliers * (move - cone.clip(move))))
+        return gain

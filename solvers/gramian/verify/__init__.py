@@ -18,7 +18,6 @@ from gramian.verify.feasibility import (
     largest,
     misses,
     residual_at,
-    residual_of,
     rows_through,
 )
 from gramian.verify.flatness import NewtonSteps
@@ -48,7 +47,6 @@ __all__ = [
     "proves_ray",
     "ray_certificate",
     "residual_at",
-    "residual_of",
     "rows_through",
     "shortfall",
     "undercuts_tangent",
