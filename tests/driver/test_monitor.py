@@ -83,9 +83,9 @@ def test_when_a_run_ends_and_which_iterate_it_keeps(name, xp):
     assert max(k for k, each in enumerate(decisions) if each.is_best) == best
 
 
-def test_every_alarm_is_examined_and_one_that_lasts_is_searched_once():
+def test_every_alarm_is_examined_and_only_the_second_is_searched():
     progress, asked = Progress(), []
     for alarm in (True, True, False, True, False, True, True):
         progress, decision = monitor(scalars, Criteria(1e-8), progress, *at(1.0, alarm=alarm))
         asked.append(decision.examine + decision.search)
-    assert asked == [0, 1, 0, 1, 0, 2, 1]
+    assert asked == [0, 1, 0, 2, 0, 1, 1]

@@ -73,8 +73,8 @@ class Progress(NamedTuple):
     """Below this, f has diverged."""
     proofs: Array = 0
     """The iterations at whose end the best iterate was proved."""
-    search_from: Array = math.inf
-    """The iteration from which an alarm is worth an LP; NaN once one has been spent."""
+    alarms: Array = 0
+    """The iterations that raised one."""
 
 
 class Decision(NamedTuple):
@@ -109,8 +109,6 @@ def monitor(
     descends = may_end & falls & (now.residual < criteria.feasible)
     proved = may_end & best.proved & (not own_goal)
     alarm = may_end & signals.alarm
-    search = alarm & (nit >= past.search_from)
-    due = xp.where(alarm & (past.search_from == math.inf), nit + criteria.grace, past.search_from)
     # An f that all but vanishes at the start shows its size only after a step.
     sized = (past.floor == -math.inf) & ((nit > 0) | (abs(now.fun) >= 1))
     floor = -criteria.divergence * xp.maximum(1.0, abs(now.fun))
@@ -123,7 +121,7 @@ def monitor(
         idle=xp.where(nearer | lower | descends, 0, past.idle + 1),
         floor=xp.where(sized, floor, past.floor),
         proofs=past.proofs + proved,
-        search_from=xp.where(search, math.nan, due),
+        alarms=past.alarms + alarm,
     )
 
     settled = (
@@ -140,6 +138,7 @@ def monitor(
         Stop.ITERATION_LIMIT: nit >= criteria.max_iter,
     }
     stop = first(xp, reasons, Stop.NOT_YET)
+    search = alarm & (progress.alarms == criteria.searched_alarm)
     return progress, Decision(stop, finite, is_best, alarm & (stop == Stop.NOT_YET), search)
 
 

@@ -33,8 +33,8 @@ class Criteria(NamedTuple):
     curved. So this many iterations may follow a proved point, until its error is within tol."""
     repairing: int = 8
     """And this many, while it plainly misses a row."""
-    grace: int = 3
-    """Most alarms ripen into a certificate in this many iterations. A later one is worth an LP."""
+    searched_alarm: int = 2
+    """One alarm may be chance, so it is this one that an LP answers. A run spends just the one."""
     reduction: float = 0.9
     """It is progress when the error or the merit falls below this share of its least so far."""
     descent: float = 1e-4
