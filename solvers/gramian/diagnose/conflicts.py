@@ -18,7 +18,7 @@ from gramian.diagnose.evidence import Evidence
 from gramian.diagnose.host import HOST
 from gramian.diagnose.polish import polished
 from gramian.diagnose.search import ends
-from gramian.driver import Iterate
+from gramian.driver import Iterate, scalars
 from gramian.inputs import Vector
 from gramian.model.box import Box
 from gramian.model.form import Form
@@ -27,6 +27,11 @@ from gramian_backend import Array
 
 # An LP that eases the rows by no more than this has found no conflict.
 MET = 1e-12
+# The rows will be moved to the point that is found, and it may use all the room that it is given.
+# So they are first widened by only this many times the known conflict, plus a little.
+ROOM, LEAST_ROOM = 2.0, 0.01
+# That LP has done its work once its point misses by no more than this many times the room.
+OVERRUN = 1.5
 # A conflict of up to this many rows can be read, so it is worth one small LP for each row.
 READABLE = 12
 # The most LPs that weigh a conflict's rows anew, to drive out the light ones.
@@ -61,11 +66,15 @@ class Conflicts:
     def find_in_place(self) -> None:
         """Look at the rows as they are. If they conflict, then at the rows with their allowance."""
         evidence = self.evidence
-        if not evidence.settled:
-            self._seek_point(0.0, lambda: evidence.settled)
-            evidence.locate()
-        if evidence.exact.best is not None and not evidence.decided:
-            self._seek_point(evidence.allowed, lambda: evidence.decided)
+        if not (evidence.settled or evidence.conflicts):
+            self._seek_point(0.0, lambda: evidence.settled or evidence.conflicts)
+        if evidence.conflicts and not evidence.decided:
+            allowed = evidence.narrowed()
+            share = first_share(scalars, evidence.depth)
+            if share < 1:
+                self._seek_point(share * allowed, lambda: evidence.reaches(OVERRUN * share))
+            if not evidence.decided:
+                self._seek_point(allowed, lambda: evidence.decided)
 
     def _seek_point(self, widening: Array | float, done: Callable[[], bool]) -> None:
         evidence, origin = self.evidence, self.evidence.point
@@ -163,6 +172,11 @@ class Conflicts:
         low, high = (np.where(np.isinf(end), 0.0, np.inf) for end in (box.low, box.high))
         candidates = polished(self.model.A.transposed(), Box(HOST, -low, high), y, self.sizes)
         return any(map(self.evidence.offer, candidates)) or self.evidence.offer(y)
+
+
+def first_share(xp: Any, depth: Array) -> Array:
+    """Of their allowance, for rows that are known to conflict by the share `depth` of it."""
+    return xp.minimum(ROOM * depth + LEAST_ROOM, 1.0)
 
 
 def is_met(now: Iterate) -> bool:

@@ -24,8 +24,8 @@ class Evidence:
         """It keeps one that holds in exact arithmetic, whether it counts or not."""
         self.point, self.violation, self.residual = model.box.innermost(), math.inf, math.inf
         """The nearest to meeting the rows of those that were offered."""
-        self.allowed = allowance.plain(model, self.point)
-        self._located = False
+        self._allow = allowance.plain
+        self.allowed = self._allow(model, self.point)
 
     @property
     def met(self) -> bool:
@@ -36,8 +36,18 @@ class Evidence:
         return self.met and self.residual <= EXACTLY
 
     @property
+    def conflicts(self) -> bool:
+        return self.exact.best is not None
+
+    @property
+    def depth(self) -> float:
+        """The known conflict, as a share of what is allowed."""
+        y = self.model.backend.asarray(self.exact.best)
+        return float(verify.conflict_depth(self.model, y, self.allowed))
+
+    @property
     def slight(self) -> bool:
-        return self.met and self.exact.best is not None
+        return self.met and self.conflicts
 
     @property
     def ends_the_run(self) -> bool:
@@ -52,7 +62,11 @@ class Evidence:
     @property
     def decided(self) -> bool:
         """Whether it is known if the model is infeasible."""
-        return self.met or self.search.best is not None
+        return self.reaches(1.0)
+
+    def reaches(self, share: float) -> bool:
+        """Whether a point is within this share of the allowance, or the model is infeasible."""
+        return self.violation <= min(share, 1.0) or self.search.best is not None
 
     def offer(self, y: Array) -> bool:
         """Whether y shows a conflict that `ends_the_run`."""
@@ -63,21 +77,16 @@ class Evidence:
         if (violation := float(self.allowance.violation(model, x))) <= self.violation:
             self.point, self.violation = x, violation
             self.residual = float(verify.residual_at(model, x))
-            self._allow()
+            self.allowed = self._allow(model, x)
 
-    def locate(self) -> None:
-        """Take the point to be as near as any, once an LP has tried its best.
+    def narrowed(self) -> Array:
+        """The allowances at the point, which count from now on, as an LP begins to improve it.
 
         Until then a nearer point might have larger terms, and only a plain miss counts.
         """
-        self._located = True
-        self._allow()
-        if self.exact.best is not None and not self.met:
-            self.search.offer(self.exact.best)
-
-    def _allow(self) -> None:
-        allow = self.allowance.at if self._located else self.allowance.plain
-        self.allowed = allow(self.model, self.point)
+        self._allow = self.allowance.at
+        self.allowed = self._allow(self.model, self.point)
+        return self.allowed
 
     def _counts(self, model: Form, y: Array) -> Array | None:
         return verify.farkas_certificate(model, y, self.allowed)

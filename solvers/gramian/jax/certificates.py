@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gramian import verify
 from gramian.diagnose.certificates import BRIEF, FEASIBLE
-from gramian.diagnose.conflicts import around, feasibility_lp
+from gramian.diagnose.conflicts import OVERRUN, around, feasibility_lp, first_share
 from gramian.diagnose.evidence import EXACTLY
 from gramian.diagnose.rays import recession
 from gramian.diagnose.search import AUXILIARY_TOL
@@ -32,6 +32,7 @@ class Stage(enum.IntEnum):
     """The LPs, in their order."""
 
     EXACT_ROWS = 0
+    SLIGHTLY_WIDENED_ROWS = enum.auto()
     WIDENED_ROWS = enum.auto()
     STEEPEST_RAY = enum.auto()
     NONE = enum.auto()
@@ -45,15 +46,19 @@ class Findings(NamedTuple):
     met_exactly: Array
     feasible: Array
     """Whether the point meets the rows closely enough for a ray to start from it."""
-    exact: Array
-    """Whether the rows conflict at all."""
+    depth: Array
+    """The deepest conflict, as a share of what was allowed."""
     conflict: Array
-    """Whether they do by more than their allowance."""
+    """Whether the rows conflict by more than their allowance."""
     ray: Array
 
     @property
     def met(self) -> Array:
         return self.violation <= 1
+
+    @property
+    def exact(self) -> Array:
+        return self.depth > 0
 
     @property
     def slight(self) -> Array:
@@ -70,7 +75,8 @@ class Inquiry(NamedTuple):
     max_iter: Array
 
     def begin(self) -> Findings:
-        return Findings(self.model.box.innermost(), jnp.float64(jnp.inf), *jnp.zeros(5, bool))
+        x, no = self.model.box.innermost(), jnp.array(False)
+        return Findings(x, jnp.float64(jnp.inf), no, no, jnp.float64(0), no, no)
 
     def examine(self, found: Findings, clues: Clues, alarms: Alarms, *, final: Array) -> Findings:
         """Test the clues, and solve the LPs that are called for. A ray calls for a point."""
@@ -88,7 +94,8 @@ class Inquiry(NamedTuple):
             ray = alarms.ray & alarms.search & bool(self.model.f.degree)
             wanted = {
                 Stage.STEEPEST_RAY: ray & ~(found.ray | found.conflict | found.slight),
-                Stage.EXACT_ROWS: rows,
+                Stage.EXACT_ROWS: rows & ~found.exact,
+                Stage.SLIGHTLY_WIDENED_ROWS: rows & found.exact & ~found.met,
                 Stage.WIDENED_ROWS: rows & found.exact & ~found.met,
             }
             left = {stage: each & ~done[stage] for stage, each in wanted.items()}
@@ -106,8 +113,11 @@ class Inquiry(NamedTuple):
 
     def _solve(self, stage: Array, found: Findings, budget: Array) -> Findings:
         model, origin, (m, n) = self.model, found.point, self.model.A.shape
-        widened, for_ray = stage == Stage.WIDENED_ROWS, stage == Stage.STEEPEST_RAY
-        lp = feasibility_lp(around(model, origin, widened * self.allowance.at(model, origin)))
+        widened, for_ray = stage != Stage.EXACT_ROWS, stage == Stage.STEEPEST_RAY
+        allowed, plain = self.allowance.at(model, origin), self.allowance.plain(model, origin)
+        least = first_share(jnp, found.depth * jnp.max(plain / allowed))
+        share = jnp.where(stage == Stage.SLIGHTLY_WIDENED_ROWS, least, 1.0 * widened)
+        lp = feasibility_lp(around(model, origin, share * allowed))
         if model.f.degree:
             cube = _steepest_ray_lp(model)
             shape = cube.A.shape[0], n + 1
@@ -116,8 +126,10 @@ class Inquiry(NamedTuple):
         def observe(found: Findings, now: Iterate) -> tuple[Findings, Array]:
             x, y = now.point.x[:n], now.point.y[:m]
             found = select(for_ray, found, self._offer_point(found, model.box.clip(origin + x)))
-            found = self._offer(found, y, x, located=widened)
-            return found, jnp.where(for_ray, found.ray, found.settled | (widened & found.met))
+            found = self._offer(found, y, x, located=widened & ~for_ray)
+            reached = found.conflict | (found.violation <= jnp.minimum(OVERRUN * share, 1.0))
+            done = jnp.where(widened, reached, found.settled | found.exact)
+            return found, jnp.where(for_ray, found.ray, done)
 
         loop = Loop(METHOD, lp, METHOD.prepare(lp, None), AUXILIARY_TOL, budget, observe=observe)
         run = loop.begin(notes=found)
@@ -139,10 +151,10 @@ class Inquiry(NamedTuple):
     def _offer(self, found: Findings, y: Array, direction: Array, *, located: Array) -> Findings:
         model, allowance, x = self.model, self.allowance, found.point
         allowed = jnp.where(located, allowance.at(model, x), allowance.plain(model, x))
-        exact, counts = verify.proves_conflict(model, y, allowed)
+        depth = verify.conflict_depth(model, y, allowed)
         return found._replace(
-            exact=found.exact | exact,
-            conflict=found.conflict | (counts & ~found.met),
+            depth=jnp.maximum(found.depth, depth),
+            conflict=found.conflict | ((depth > 1) & ~found.met),
             ray=found.ray | verify.proves_ray(model, direction),
         )
 

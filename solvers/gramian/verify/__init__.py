@@ -7,8 +7,8 @@ method's scaling or to its own idea of convergence. All of it is array-API code 
 
 from gramian.verify.aggregate import Aggregate
 from gramian.verify.certificates import (
+    conflict_depth,
     farkas_certificate,
-    proves_conflict,
     proves_ray,
     ray_certificate,
     shortfall,
@@ -39,11 +39,11 @@ __all__ = [
     "Products",
     "Scales",
     "Undercut",
+    "conflict_depth",
     "farkas_certificate",
     "largest",
     "measure",
     "misses",
-    "proves_conflict",
     "proves_ray",
     "ray_certificate",
     "residual_at",

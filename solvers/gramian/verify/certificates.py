@@ -17,7 +17,7 @@ from gramian_backend import Array
 def farkas_certificate(model: Form, y: Array, allowed: Array | float = 0.0) -> Array | None:
     """y, tidied, if it shows that every x in the bounds misses a row by more than is `allowed`."""
     candidates = (_tidied(model, signed(model, y), cut) for cut in CERTIFICATE_CUTS)
-    return next((each for each in candidates if _contradicts(model, each, allowed)[1]), None)
+    return next((each for each in candidates if _contradicts(model, each, allowed)), None)
 
 
 def ray_certificate(model: Form, direction: Array) -> Array | None:
@@ -28,15 +28,21 @@ def ray_certificate(model: Form, direction: Array) -> Array | None:
     return next((each for each in candidates if _is_ray(model, each)), None)
 
 
-def proves_conflict(model: Form, y: Array, allowed: Array) -> Array:
-    """Whether `farkas_certificate` accepts y with nothing allowed, and with this; traceable."""
-    return _at_any_cut(lambda each: _contradicts(model, each, allowed), model, signed(model, y))
+def conflict_depth(model: Form, y: Array, allowed: Array) -> Array:
+    """y's shortfall over Σ|yᵢ|·allowedᵢ, at its best cut. Above one, it is a certificate."""
+    xp = model.backend.xp
+
+    def depth(tidy: Array) -> Array:
+        least = shortfall(model, tidy)
+        return xp.where(least > 0, least / xp.sum(abs(tidy) * allowed), 0.0)
+
+    return xp.max(_at_each_cut(depth, model, signed(model, y)))
 
 
 def proves_ray(model: Form, direction: Array) -> Array:
     """Whether `ray_certificate` accepts the direction. It is traceable."""
     inside = model.box.recession().clip(direction)
-    return _at_any_cut(lambda each: _is_ray(model, each), model, inside)
+    return model.backend.xp.any(_at_each_cut(lambda each: _is_ray(model, each), model, inside))
 
 
 def shortfall(model: Form, y: Array) -> Array:
@@ -49,14 +55,13 @@ def shortfall(model: Form, y: Array) -> Array:
     return xp.where(least > rounding, least, 0.0)
 
 
-def _at_any_cut(test: Callable[[Array], Array], model: Form, vector: Array) -> Array:
+def _at_each_cut(test: Callable[[Array], Array], model: Form, vector: Array) -> Array:
     backend, cuts = model.backend, model.backend.asarray(CERTIFICATE_CUTS)
-    return backend.xp.any(backend.map(lambda cut: test(_tidied(model, vector, cut)), cuts), axis=0)
+    return backend.map(lambda cut: test(_tidied(model, vector, cut)), cuts)
 
 
 def _contradicts(model: Form, y: Array, allowed: Array | float) -> Array:
-    xp, least = model.backend.xp, shortfall(model, y)
-    return xp.stack([least > 0, least > xp.sum(abs(y) * allowed)])
+    return shortfall(model, y) > model.backend.xp.sum(abs(y) * allowed)
 
 
 def _is_ray(model: Form, d: Array) -> Array:
