@@ -55,7 +55,7 @@ def _search(model: Form, work: Work) -> Centre:
         found = _is_inside(model, x) & xp.all(verify.misses(model, x) <= allowed)
         # The user's own rows and bounds may leave no interior, so that is not waited for long.
         patience = before.patience - xp.astype(found, xp.float64)
-        hopeless = verify.proves_conflict(model, y, allowed)[1] | ~xp.all(xp.isfinite(x))
+        hopeless = (verify.conflict_depth(model, y, allowed) > 1) | ~xp.all(xp.isfinite(x))
         ends = hopeless | (found & _is_central(work, state))
         best, _, nit = before.best
         best = Centre(xp.where(found, x, best), found | before.best.found, nit + 1)
