@@ -59,6 +59,14 @@ def test_a_line_through_unix_times_is_solved(backend, form, window):
     assert result.fun == pytest.approx(optimum(form, centred, READINGS), rel=1e-7)
 
 
+@pytest.mark.parametrize("form", [with_residuals, as_minimax])
+@pytest.mark.parametrize("window", WINDOWS)
+def test_so_is_one_that_fits_exactly(form, window):
+    result = gm.solve(form(polynomial(NOW + WINDOWS[window] * U, 1)[0], 20 + 5 * U))
+    assert result.success
+    assert result.x[0] == pytest.approx(5 / WINDOWS[window], rel=1e-6)
+
+
 @pytest.mark.parametrize("factor", [1e-12, 1])
 def test_an_exact_line_is_found_whatever_the_units(factor):
     t, y = NOW + 86400 * U, 20 + 5 * U

@@ -36,10 +36,8 @@ def _flat_parts(work: Work, x: Array, y: Array, loose: Array, unit: Array) -> Ar
     x, y = work.scaling.primal(lowering.primal(x)), work.scaling.dual(lowering.dual(y))
     newton = FreeNewton(work, xp.concat([x, work.model.A.matvec(x)]), y, Precision.EXACT)
     system = newton.factored(loose, unit, FLAT, measured=False)
-    roots = xp.sqrt(system.diagonal)
-    # A column with no curvature and no row is flat by itself, and depends on nothing.
-    parts = xp.where(system.is_idle, 0.0, noise(work.backend, work.n))
+    parts = noise(work.backend, work.n)
     for _ in range(INVERSE_ITERATIONS):
-        parts = roots * system.flatter(parts / xp.max(abs(parts)) / roots)
+        parts = system.flat_part(xp, parts / xp.max(abs(parts)))
     parts, is_flat = abs(lowering.undo_primal(parts)), xp.max(abs(parts)) > 1 / 2
     return xp.where(is_flat & (parts > INVOLVED * xp.max(parts)), parts, 0.0)

@@ -7,7 +7,7 @@ So a decrement within tol also says that, to remove z, the multipliers need hard
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gramian.ipm import settings
 from gramian.ipm.work import Work
@@ -16,7 +16,7 @@ from gramian.kkt.protocol import Factor, Level, Precision
 from gramian.model.hessians import Hessian, diagonal, padded
 from gramian.model.term import HESSIAN_ROUNDING
 from gramian.verify.flatness import Steps
-from gramian_backend import Array
+from gramian_backend import Array, Backend
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,13 @@ class FreeNewton:
         return None if work.model.bounded else cls(work, v, y, level)
 
     def __call__(self, z: Array, loose: Array, unit: Array, error: float) -> Steps:
-        work, xp, x = self.work, self.work.backend.xp, self.v[: self.work.n]
+        work, x = self.work, self.v[: self.work.n]
         system = self.factored(loose, unit, error, measured=error > HESSIAN_ROUNDING)
         slope = padded(work.backend, z, work.lowering.count)
         step = system.solve(work.scaling.weight * work.scaling.columns * slope)
         # Inverse iteration leaves the part of it that regularisation alone has held back.
         flat = system.share / settings.FLATTEST * system.flatter(system.flatter(step))
-        whole, part = (xp.sum(system.diagonal * each**2) for each in (x, system.flatter(x)))
-        return Steps(self.unscaled(step), self.unscaled(flat), adrift=4 * part > whole)
+        return Steps(self.unscaled(step), self.unscaled(flat), system.is_adrift(work.backend, x))
 
     def unscaled(self, dx: Array) -> Array:
         return self.work.lowering.undo_primal(self.work.scaling.columns * dx)
@@ -90,6 +89,7 @@ class Regularised(NamedTuple):
     diagonal: Array
     share: Array
     is_idle: Array
+    """True for a column with no curvature and no row, which is flat all by itself."""
 
     def solve(self, slope: Array) -> Array:
         return self.factor.solve(slope, self.no_rows)[0]
@@ -97,3 +97,19 @@ class Regularised(NamedTuple):
     def flatter(self, dx: Array) -> Array:
         """A direction of curvature λ shrinks by share / (λ + share)."""
         return self.solve(self.share * self.diagonal * dx)
+
+    def flat_part(self, xp: Any, balanced: Array) -> Array:
+        """`flatter`, in the units that make the diagonal one."""
+        roots = xp.sqrt(self.diagonal)
+        return roots * self.flatter(xp.where(self.is_idle, 0.0, balanced / roots))
+
+    def is_adrift(self, backend: Backend, x: Array) -> Array:
+        """Whether x lies mostly along one flat direction, and there is a second."""
+        xp, balanced = backend.xp, backend.xp.sqrt(self.diagonal) * x
+        first, second = (
+            self.flat_part(xp, each) for each in (balanced, noise(backend, x.shape[0]))
+        )
+        second = self.flat_part(xp, second)
+        second = second - first * (xp.sum(first * second) / xp.sum(first**2))
+        along = 4 * xp.sum(first**2) > xp.sum(balanced**2)
+        return along & (xp.max(abs(second)) > settings.FLAT_PART)

@@ -77,7 +77,8 @@ class Elimination:
         model, xp, n = work.model, work.backend.xp, work.n
         H = Diagonal(xp.zeros_like(model.box.low)) if H is None else H
         rho = settings.PRIMAL_PROXIMITY * tuning.balance * sizes.proximal
-        delta = settings.DUAL_PROXIMITY / tuning.balance * (sizes.primal / sizes.dual)[n:]
+        ratio = xp.minimum((sizes.primal / sizes.dual)[n:], settings.MOST_RATIO)
+        delta = settings.DUAL_PROXIMITY / tuning.balance * ratio
         barrier_diagonal = barrier_diagonal + settings.LEFT_IN * rho
         inverse_diagonal = xp.where(model.rows.fixed, 0.0, 1 / barrier_diagonal[n:])
         p, q = barrier_diagonal[:n], inverse_diagonal + dual_damping + settings.LEFT_IN * delta

@@ -50,6 +50,8 @@ LEAST_CURVATURE = 1e-10
 
 # A direction too flat for the Hessian to tell is given this share of the diagonal as its curvature.
 FLATTEST = 1e-22
+# Of noise of size one, inverse iteration leaves more than this only where a direction is flat.
+FLAT_PART = 1e-3
 # A user's Hessian is compared with their gradient over a move of this share of x.
 PROBE = 0.1
 

@@ -20,6 +20,8 @@ THIN = 4
 # Near √ε, the proximal error in a column equals the rounding that its inverse brings to the rows.
 PRIMAL_PROXIMITY = 1e-8
 DUAL_PROXIMITY = 1e-10
+# That is times a row's terms over its multiplier, up to this. In an exact fit y has to reach zero.
+MOST_RATIO = 1e8
 # The share of those terms that refinement leaves in, so that singular equations stay solvable.
 LEFT_IN = 1e-4
 # If refinement fails on one side, their balance moves by up to this factor, and within this range.

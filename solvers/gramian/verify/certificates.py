@@ -65,12 +65,17 @@ def _contradicts(model: Form, y: Array, allowed: Array | float) -> Array:
 
 
 def _is_ray(model: Form, d: Array) -> Array:
-    Ad, cone = model.A.matvec(d), model.rows.recession()
-    feasible = abs(Ad - cone.clip(Ad)) <= CANCELLATION * model.A.absolute().matvec(abs(d))
-    return model.backend.xp.all(feasible) & _falls_without_end(model.f, d)
+    xp, magnitudes, cone = model.backend.xp, model.A.absolute(), model.rows.recession()
+    Ad, terms = model.A.matvec(d), magnitudes.matvec(abs(d))
+    feasible = abs(Ad - cone.clip(Ad)) <= CANCELLATION * terms
+    # An entry that is lost in the rounding of the rows that bind may be just what they forbid.
+    binds = (terms > 0) & (xp.minimum(Ad - cone.low, cone.high - Ad) <= CANCELLATION * terms)
+    shares = abs(d) * magnitudes.rmatvec(xp.where(binds, 1 / terms, 0.0))
+    lost = (shares > 0) & (shares < CERTIFICATE_MARGIN)
+    return xp.all(feasible) & _falls_without_end(model.f, d, lost)
 
 
-def _falls_without_end(f: Term, d: Array) -> Array:
+def _falls_without_end(f: Term, d: Array, lost: Array) -> Array:
     """P d = 0 holds only to rounding, which may hide a curvature κ, and so a floor rate²/2κ down.
 
     A sum of squares has its floor no lower than f(0), or than its slopes on P's columns lead by
@@ -81,7 +86,7 @@ def _falls_without_end(f: Term, d: Array) -> Array:
         return xp.zeros((), dtype=xp.bool, device=f.backend.device)
     rate, slope = recession.rate.evaluate(d)
     rate_terms = recession.rate.magnitudes(d, slope).terms * abs(d)
-    falls = rate < -CERTIFICATE_MARGIN * xp.sum(rate_terms)
+    falls = rate < -xp.sum(xp.where(lost, rate_terms, CERTIFICATE_MARGIN * rate_terms))
     for P in recession.flat:
         image, terms = P.matvec(d), P.absolute().matvec(abs(d))
         size, height = xp.sum(terms * abs(d)), abs(f.evaluate(xp.zeros_like(d))[0])

@@ -20,7 +20,7 @@ class Steps(NamedTuple):
     flat: Array
     """How much further it may go along the directions that are too flat for its factor to tell."""
     adrift: Array
-    """Whether x itself lies mostly in those."""
+    """Whether there are several of those, and x lies mostly along them."""
 
 
 NewtonSteps: TypeAlias = Callable[[Array, Array, Array, float], Steps]
@@ -54,7 +54,7 @@ def hidden_decrease(
             xp.where(units.cancels, -xp.ones_like(excused), settings.SLOPE_SCATTER) * in_slope
         )
         total = abs(xp.sum(z * step)) / 2 + xp.maximum(abs(xp.sum(z * flat)) - excused, 0.0)
-        # Data whose fit took such a direction may have a flatter one, which is lost in rounding.
+        # If the fit took one such direction, the next may be flatter still, and lost in rounding.
         beyond_float64 = steps.adrift & (units.terms > settings.CANCELLING * units.own)
         return xp.where(
             xp.isnan(total) | beyond_float64, xp.inf, total + settings.VALUE_SCATTER * in_value

@@ -114,7 +114,9 @@ def measure(
         bound=fun - excess - hidden,
         gap=(abs(excess) + hidden) / units.stated,
         residual=residual,
-        error=xp.maximum(xp.maximum(error, residual), xp.where(passes, hidden / units.own, 0.0)),
+        error=xp.maximum(
+            xp.maximum(error, residual), xp.where(passes, xp.minimum(hidden / units.own, 1.0), 0.0)
+        ),
         own_gap=own_gap + hidden / units.own,
         decrement=decrement,
     )

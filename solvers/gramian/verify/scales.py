@@ -1,5 +1,6 @@
 """The sizes that a Form sets for its own objective. No iterate has a say in them."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 from gramian.model.box import Box
@@ -61,13 +62,14 @@ class Scales(NamedTuple):
 
         # The slope that a variable has gained by the time that it has raised f by half of that.
         gained = xp.sqrt(curvatures * steepness)
-        entries = share(model.A.absolute().rmatvec(xp.ones_like(model.rows.low)), 1.0)
+        column_sums = model.A.absolute().rmatvec(xp.ones_like(model.rows.low))
+        entries = share(column_sums, 1.0)
         own = xp.minimum(share(central + nearby + gained), share(xp.max(central)))
         cheapest = xp.min(share(costs + gained))
         floor = settings.COST_FLOOR * xp.minimum(entries, own)
         floor = xp.minimum(floor, settings.COST_RANGE * cheapest * entries)
 
-        move = _modest_move(model, costs / curvatures)
+        move = _modest_move(model, column_sums, costs / curvatures)
         changes = move * xp.where(costs + curvatures > 0, costs + move * curvatures, slopes)
         least = xp.min(xp.where(changes > 0, changes, xp.inf))
         return cls(model.f.domain(box), central, least, steepness * floor, unresolved > 0)
@@ -80,11 +82,15 @@ class Scales(NamedTuple):
         return Units(stated, own, known_terms, terms > settings.CANCELLING * own)
 
 
-def _modest_move(model: Form, to_vertices: Array) -> Array:
-    """One, or less if the bounds, the rows' sides or the parabolas' vertices all lie nearer."""
-    xp, box, rows = model.backend.xp, model.box, model.rows
-    widths = model.A.absolute().matvec(xp.ones_like(box.low))
-    kinds = [box.low, box.high], [rows.low / widths, rows.high / widths], [to_vertices]
-    sizes = (abs(xp.concat(each)) for each in kinds)
-    furthest = xp.stack([largest(model.backend, xp.where(xp.isfinite(a), a, 0.0)) for a in sizes])
-    return xp.min(xp.where((furthest > 0) & (furthest < 1), furthest, 1.0))
+def _modest_move(model: Form, column_sums: Array, to_vertices: Array) -> Array:
+    """One; or less, if that reaches the rows' sides, or all bounds, or all parabolas' vertices."""
+    backend, xp, box, rows = model.backend, model.backend.xp, model.box, model.rows
+
+    def finite(values: Array) -> Array:
+        return xp.where(xp.isfinite(values), abs(values), 0.0)
+
+    sides = xp.maximum(finite(rows.low), finite(rows.high))
+    to_sides = model.A.absolute().rmatvec(sides) / column_sums**2
+    kinds = xp.concat([box.low, box.high]), to_vertices
+    moves = [to_sides, *(largest(backend, finite(each)) for each in kinds)]
+    return reduce(xp.minimum, [xp.where((each > 0) & (each < 1), each, 1.0) for each in moves])
