@@ -11,6 +11,7 @@ from gramian.ipm.work import Sizes, Work
 from gramian.kkt.cholesky import noise
 from gramian.kkt.refinement import THOROUGH, Effort
 from gramian.model import hessians
+from gramian.model.box import HAIR
 from gramian.model.cone import ConeScaling
 from gramian.model.hessians import Diagonal, Hessian
 from gramian_backend import Array, Backend
@@ -87,7 +88,8 @@ class Linearisation:
         xp, n = self.backend.xp, self.work.n
         solution = None if rough is None else xp.concat([rough.v[:n], rough.y])
         rhs = self._dual_rhs(change)
-        move = self.equations.refined(rhs, primal, solution, dual, self.mu, effort)
+        # With no bounds, μ is zero and the gap is closed already.
+        move = self.equations.refined(rhs, primal, solution, dual, self.mu + HAIR, effort)
         return self._recovered(change, move), move.tuning
 
     def plan(self, change: Change) -> Plan:
