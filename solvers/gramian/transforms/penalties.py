@@ -25,7 +25,10 @@ def find_penalties(A: Matrix, scales: Scales, sides: Box, box: Box, slopes: Slop
     steepness, ends = slopes.steepness(columns), box.lowest(slopes.gradient)
     if steepness.shape[0] < 2:
         return steepness < 0
-    ranked, floor = xp.sort(steepness), xp.max(xp.where(slopes.steady, 0.0, steepness))
+    ranked, floor = (
+        xp.sort(steepness, stable=False),
+        xp.max(xp.where(slopes.steady, 0.0, steepness)),
+    )
     below, above = ranked[:-1], ranked[1:]
     gaps = xp.where((below > 0) & (below >= floor) & (above >= GAP * below), above, xp.inf)
 
