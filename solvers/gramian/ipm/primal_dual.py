@@ -136,7 +136,10 @@ class PrimalDual:
 def _linearised(work: Work, state: State) -> Linearisation:
     xp, point = work.backend.xp, state.point
     slope = subgradient(work, point, state.at.gradient)
-    sizes = work.sizes(point.v, point.y, state.products, slope, xp.mean(work.unpenalised(point.z)))
+    # The two multipliers of a very narrow box are huge, and cancel.
+    wide = work.bounds.box.high - work.bounds.box.low > settings.NARROW_BOX
+    multiplier = xp.mean(xp.where(wide, work.unpenalised(point.z), 0.0))
+    sizes = work.sizes(point.v, point.y, state.products, slope, multiplier)
     damping = work.on_columns(state.damping + xp.zeros_like(slope))
     return Linearisation.at(work, point, state.residuals, sizes, state.tuning, damping)
 
