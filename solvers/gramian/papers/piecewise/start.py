@@ -51,7 +51,9 @@ def _meeting_the_rows(model: Form, inner: Subproblems, start: Start | None) -> t
         # With no objective the point may be large, but it is found on the hardest of models.
         nothing = LinearTerm(0 * hint, backend.asarray(0.0), backend)
         found = _first_feasible(replace(model, f=nothing), inner, math.inf)
-    if not found.metrics.residual <= inner.limits.tol:
+    # A large enough x has a small residual even where the rows conflict.
+    violation = verify.Allowance.of(model, inner.limits.tol).violation(model, found.point.x)
+    if not (found.metrics.residual <= inner.limits.tol and violation <= 1):
         raise Halt(Stop.STALLED)
     return found.point.x, False
 
