@@ -139,7 +139,8 @@ def test_a_backend_of_ones_own():
 
     result = gm.solve(KNOWN.problem, backend=Counting(np))
     assert_solves(KNOWN, result)
-    assert factored == [(12, 12)] * (result.nit + 1)
+    # One for the start, one in each iteration, and one for the test of flat directions.
+    assert factored == [(12, 12)] * (result.nit + 2)
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import pytest
 
 import gramian as gm
 from gramian import verify
-from gramian.driver import Limits, Start, Stop
+from gramian.driver import Limits, Lookout, Start, Stop
 from gramian.driver.transformed import Transformed
 from gramian.loading import load
 from gramian.methods import PrimalDual
@@ -38,10 +38,16 @@ def transformed(name, total):
 @pytest.mark.parametrize("name", TRANSFORMS)
 def test_points_and_multipliers_go_there_and_back(name):
     seen, nit = [], []
+
+    def observe(_, now):
+        return bool(seen.append(now.point.x))
+
     with HOST.active():
         through = transformed(name, total=6)
+        rows = through.transform.apply(through.original).rows
+        lookout = Lookout(rows, lambda clues, **alarms: Stop.NOT_YET)
         for start in (None, Start(np.array(X, float), np.array(Y))):
-            run = through.drive(PrimalDual(), start, lambda _, now: bool(seen.append(now.point.x)))
+            run = through.drive(PrimalDual(), start, observe, lookout)
             through.restore(run)
             assert run.stop is Stop.PROVED
             np.testing.assert_allclose([run.best.point.x, seen[-1]], [X, X], rtol=1e-6)

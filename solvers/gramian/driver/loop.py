@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeAlias
 
 from gramian import verify
@@ -14,7 +15,7 @@ from gramian.driver import scalars
 from gramian.driver.monitor import Progress, Stop, monitor
 from gramian.driver.protocol import InnerMethod, Report, Start, State, Work
 from gramian.driver.run import CUT_SHORT, Assessment, Iterate, Limits, Run
-from gramian.driver.settings import LONG_STEPS_FROM, PATIENCE, Criteria
+from gramian.driver.settings import CALM, LONG_STEPS_FROM, PATIENCE, Criteria
 from gramian.driver.watch import Clues, Watch
 from gramian.model.box import Box
 from gramian.model.form import Form
@@ -172,9 +173,13 @@ def _iterations(
     backend, work = model.backend, method.prepare(model, start)
     clock.check()
     carried, assessment = backend.compile(begin)(method, model, work, start, tol, stated)
+    merit = math.nan
     while True:
-        yield assessment.fetch(backend)
-        carried, assessment = backend.compile(advance)(method, model, work, carried, tol)
+        yield (now := assessment.fetch(backend))
+        # While the merit falls fast there is no conflict or ray. A compiled step always looks.
+        calm, merit = now.merit < CALM * merit and not backend.compiles, now.merit
+        step = partial(advance, alert=False) if calm else backend.compile(advance)
+        carried, assessment = step(method, model, work, carried, tol)
 
 
 def _stages(
@@ -247,16 +252,24 @@ def advance(
     work: Work,
     carried: tuple[State, verify.Scales, Watch | None],
     tol: float,
+    *,
+    alert: bool = True,
 ) -> tuple[tuple[State, verify.Scales, Watch | None], Assessment]:
     """A step and its verification, as one program."""
     state, scales, watch = carried
     state = method.step(work, state)
-    watch, assessment = assess(model, method.report(work, state), tol, scales, watch)
+    watch, assessment = assess(model, method.report(work, state), tol, scales, watch, alert=alert)
     return (state, scales, watch), assessment
 
 
 def assess(
-    model: Form, report: Report, tol: float, scales: verify.Scales | None, watch: Watch | None
+    model: Form,
+    report: Report,
+    tol: float,
+    scales: verify.Scales | None,
+    watch: Watch | None,
+    *,
+    alert: bool = True,
 ) -> tuple[Watch | None, Assessment]:
     xp, flags = model.backend.xp, _flags(report)
     point, metrics = verify.measure(
@@ -272,7 +285,7 @@ def assess(
     )
     signs: tuple[Array, ...] = ()
     if watch is not None:
-        watch, metrics, signs = watch.after(model, point, metrics)
+        watch, metrics, signs = watch.after(model, point, metrics, alert=alert)
     values = [*metrics, report.merit, *report.extra.values(), *flags.values(), *signs]
     numbers = xp.stack([xp.astype(each, xp.float64, copy=False) for each in values])
     clues = None if watch is None else watch.clues

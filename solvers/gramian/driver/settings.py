@@ -7,6 +7,8 @@ from gramian_backend import Array
 
 # A method has stalled when this share of its default iterations has passed without progress.
 PATIENCE = 0.15
+# An iteration that cuts the method's merit to this share is no prelude to a conflict or a ray.
+CALM = 0.3
 # With fewer rows plus columns a step is over in a moment, so a time limit lets it finish.
 LONG_STEPS_FROM = 1000
 # A step raises the alarm when it is within about one part in this many of being a certificate. Only

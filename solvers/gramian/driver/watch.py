@@ -75,32 +75,40 @@ class Watch(NamedTuple):
             reach=backend.asarray(xp.nan),
         )
 
-    def after(self, model: Form, point: Point, metrics: Metrics) -> tuple["Watch", Metrics, Signs]:
-        """Take in an iterate. Its residual comes back as that of the stated rows."""
+    def after(
+        self, model: Form, point: Point, metrics: Metrics, *, alert: bool = True
+    ) -> tuple["Watch", Metrics, Signs]:
+        """Take in an iterate. Its residual comes back as that of the stated rows.
+
+        Unless `alert`, the run is taken to be going well. That spares a tenth of its kernels.
+        """
         backend, xp, now = model.backend, model.backend.xp, point.products
         assert now is not None
-        missed, sizes = abs(now.Ax - self.stated.clip(now.Ax)), abs(now.x)
-        residual = largest(backend, missed / (1 + now.row_terms))
+        missed = abs(now.Ax - self.stated.clip(now.Ax))
+        metrics = metrics._replace(residual=largest(backend, missed / (1 + now.row_terms)))
         violation = largest(backend, missed / self.allowance.given(backend, now.row_terms))
+        clues = Clues(now.x, now.y, now.y - self.clues.y, now.x, now.x - self.clues.x)
+        seen, no = _Seen(now.Ax, now.prices, point.z + now.prices), violation < 0
+        if not alert:
+            return self._replace(clues=clues, seen=seen), metrics, Signs(violation, no, no)
+
+        sizes = abs(now.x)
         distance, size = largest(backend, missed / self.units), xp.max(sizes)
         reach = xp.where(xp.isnan(self.reach), MODEST + RUNAWAY * size, self.reach)
         nearer = (distance <= self.distance) & (size <= reach)
+        clues = clues._replace(nearest=xp.where(nearer, now.x, self.clues.nearest))
+        distance = xp.where(nearer, distance, self.distance)
 
-        nearest = xp.where(nearer, now.x, self.clues.nearest)
-        clues = Clues(nearest, now.y, now.y - self.clues.y, now.x, now.x - self.clues.x)
-        seen = _Seen(now.Ax, now.prices, point.z + now.prices)
         step = _Seen(*(new - old for new, old in zip(seen, self.seen, strict=True)))
         conflict = self._looks_like_conflict(model, now, clues.dy, step.prices, missed, sizes)
-        ray = xp.zeros_like(conflict)
+        ray = no
         if (recession := model.f.recession()) is not None:
             gain = self._net_gain(recession.rate, point, clues.dx, step.Ax)
             straight = (metrics.bound == -xp.inf) & (gain > abs(xp.sum(step.gradient * clues.dx)))
             # Far enough out, the bound and the curvature are both rounding.
             ray = straight | ((gain > 0) & (xp.max(abs(clues.dx)) > reach))
-
-        distance = xp.where(nearer, distance, self.distance)
         watch = self._replace(clues=clues, seen=seen, distance=distance, reach=reach)
-        return watch, metrics._replace(residual=residual), Signs(violation, conflict, ray)
+        return watch, metrics, Signs(violation, conflict, ray)
 
     def _looks_like_conflict(
         self, model: Form, now: Products, dy: Array, slope: Array, missed: Array, sizes: Array

@@ -6,6 +6,7 @@ from operator import add
 
 from gramian.ipm import settings
 from gramian.model.bounds import Bounds
+from gramian.model.box import HAIR
 from gramian.model.cone import Cone, Epigraph, Pair
 from gramian_backend import Array, tree
 
@@ -52,7 +53,7 @@ class Cones:
         return first
 
     def longest_steps(self, pairs: Pairs, direction: Pairs) -> tuple[Array, Array]:
-        """How far w and z can each go before they leave a cone; +inf if they never do."""
+        """How far w and z can each go before they leave a cone; huge if they never do."""
         each = zip(self, pairs, direction, strict=True)
         return self._least([cone.inverse_steps(pair, along) for cone, pair, along in each])
 
@@ -68,4 +69,4 @@ class Cones:
     def _least(self, inverses: list[tuple[Array, Array]]) -> tuple[Array, Array]:
         xp = self.bounds.backend.xp
         primal, dual = (reduce(xp.maximum, side) for side in zip(*inverses, strict=True))
-        return xp.where(primal > 0, 1 / primal, xp.inf), xp.where(dual > 0, 1 / dual, xp.inf)
+        return 1 / xp.maximum(primal, HAIR), 1 / xp.maximum(dual, HAIR)

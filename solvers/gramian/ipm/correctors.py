@@ -1,5 +1,6 @@
 """Choosing the direction of an iteration: several cheap solves on one expensive factor."""
 
+from operator import add
 from typing import Any, NamedTuple
 
 from gramian.ipm import settings
@@ -11,8 +12,8 @@ from gramian_backend import Array
 def centring_target(newton: Linearisation, predictor: Plan) -> Array:
     """Mehrotra's choice of the next μ: the better the predictor does, the less it centres."""
     xp, mu = newton.backend.xp, newton.mu
-    reached = newton.point.moved(predictor.direction, predictor.primal, predictor.dual)
-    sigma = (newton.work.cones.mu(reached.pairs) / (mu + HAIR)) ** settings.CENTRING_POWER
+    reached = newton.point.moved_pairs(predictor.direction, predictor.primal, predictor.dual)
+    sigma = (newton.work.cones.mu(reached) / (mu + HAIR)) ** settings.CENTRING_POWER
     return mu * xp.minimum(xp.maximum(sigma, settings.LEAST_CENTRING), 1.0)
 
 
@@ -34,6 +35,8 @@ def gondzio(newton: Linearisation, first: Plan, target: Array, most: int) -> Pla
     """Centrality correctors: pull in the outlying products that block a longer step."""
     backend, xp = newton.backend, newton.backend.xp
     low, high = target / settings.CENTRALITY_BAND, settings.CENTRALITY_BAND * target
+    counts = xp.arange(1, settings.WEIGHTS + 1, dtype=xp.float64, device=backend.device)
+    weights = settings.WEIGHT_STEP * counts
 
     def into_band(products: Array) -> Array:
         return xp.maximum(xp.minimum(xp.maximum(products, low), high) - products, -high)
@@ -47,24 +50,24 @@ def gondzio(newton: Linearisation, first: Plan, target: Array, most: int) -> Pla
 
     def correct(now: _Correcting) -> _Correcting:
         best = now.best
-        trial = newton.point.moved(best.direction, longer(best.primal), longer(best.dual))
-        each = zip(newton.scalings, trial.pairs, strict=True)
+        trial = newton.point.moved_pairs(best.direction, longer(best.primal), longer(best.dual))
+        each = zip(newton.scalings, trial, strict=True)
         extra = tuple(W.centrality(pair, into_band) for W, pair in each)
-        return _Correcting(now.count + 1, *_weighted(newton, best, extra))
+        return _Correcting(now.count + 1, *_weighted(newton, best, extra, weights))
 
     return backend.while_loop(worth_trying, correct, _Correcting(0, first, first.primal >= 0)).best
 
 
-def _weighted(newton: Linearisation, base: Plan, extra: Change) -> tuple[Plan, Array]:
+def _weighted(
+    newton: Linearisation, base: Plan, extra: Change, weights: Array
+) -> tuple[Plan, Array]:
     """The plan with the best multiple of an extra change, and whether that is more than none."""
-    backend, xp, old = newton.backend, newton.backend.xp, base.direction
+    xp, old = newton.backend.xp, base.direction
 
     def change(weight: Array) -> Change:
         return tuple(own + weight * more for own, more in zip(base.change, extra, strict=True))
 
-    shift = newton.direction(change(1.0)).less(old)
-    counts = xp.arange(1, settings.WEIGHTS + 1, dtype=xp.float64, device=backend.device)
-    weights = settings.WEIGHT_STEP * counts
+    shift = newton.direction(tuple(map(add, base.change, extra))).less(old)
     primal, dual = newton.planned_steps(
         *newton.work.cones.longest_steps_of_blends(
             newton.point.pairs, old.pairs, shift.pairs, weights

@@ -136,18 +136,23 @@ class Elimination:
     def _retuned(self, found: Refinement, effort: Effort) -> Tuning:
         """A proximal term spoils the equations on its own side, and rounding those on the other."""
         backend, xp, n = self.work.backend, self.work.backend.xp, self.work.n
+        (level, balance), reached = self.tuning, self.system.factor.level
+        finest = min(effort.finest, finest_level(self.work.system))
+        missed = xp.any(found.misses > 1)
+        troubled = missed | (self.tuning.is_cheap & (found.count >= effort.laborious))
+        if isinstance(reached, Precision) and reached < finest:
+            return Tuning(xp.where(troubled, level + 1, level), balance)
+
         columns, rows = (largest(backend, each) for each in (found.misses[:n], found.misses[n:]))
-        (level, balance), missed = self.tuning, (columns > 1) | (rows > 1)
         lean, most = xp.sqrt((1 + rows) / (1 + columns)), settings.REBALANCING
         lean = xp.minimum(xp.maximum(lean, 1 / most), most)
         leaning = xp.minimum(
             xp.maximum(lean * balance, settings.LEAST_BALANCE), settings.MOST_BALANCE
         )
-        cheap, laborious = self.tuning.is_cheap, found.count >= effort.laborious
-        finest = level >= finest_level(self.work.system).value
+        improvable = level < finest.value
         return Tuning(
-            xp.where(~finest & (missed | (cheap & laborious)), level + 1, level),
-            xp.where(finest & missed, leaning, balance),
+            xp.where(improvable & troubled, level + 1, level),
+            xp.where(~improvable & missed, leaning, balance),
         )
 
     def solve(self, dual_rhs: Array, primal_residual: Array) -> Move:

@@ -9,6 +9,7 @@ After Mehrotra, "On the Implementation of a Primal-Dual Interior Point Method", 
 LPs. Here the objective brings its own cones, and the safeguards that its smooth part needs.
 """
 
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 from gramian import inputs
@@ -91,7 +92,7 @@ class PrimalDual:
         # Scale the cones, and factor.
         newton = _linearised(work, state)
         curves_down = work.curves_down(
-            point.v[:n], newton.H, newton.in_doubt, _curvature_noise(newton)
+            point.v[:n], newton.H, newton.in_doubt, partial(_curvature_noise, newton)
         )
 
         # Predict, and so choose the next μ.
@@ -112,10 +113,10 @@ class PrimalDual:
         x, dx = point.v[:n], direction.v[:n]
         line = Line(backend, f.evaluate, x, dx, state.at, lambda: newton.curvature(direction, Hdx))
         primal, dual, at, damping = control.accept(line, *longest, state.damping)
-        steering = state.steering.watching(work, point, state.residuals, longest)
+        steering = state.steering.counting(work, longest)
         point = point.moved(direction, primal, dual)
         point = point._replace(pairs=work.cones.polished(point.pairs))
-        steering, point, at, damping = _steered(work, steering, point, at, damping)
+        steering, point, at, damping = _steered(work, state, (steering, point, at, damping))
 
         products, steps = work.products(point.v, point.y), (primal, dual)
         residuals = Residuals.at(work, point, products, at.gradient)
@@ -136,24 +137,32 @@ class PrimalDual:
 def _linearised(work: Work, state: State) -> Linearisation:
     xp, point = work.backend.xp, state.point
     slope = subgradient(work, point, state.at.gradient)
-    # The two multipliers of a very narrow box are huge, and cancel.
-    wide = work.bounds.box.high - work.bounds.box.low > settings.NARROW_BOX
-    multiplier = xp.mean(xp.where(wide, work.unpenalised(point.z), 0.0))
+    multiplier = xp.mean(xp.where(work.masks.ordinary, point.z, 0.0))
     sizes = work.sizes(point.v, point.y, state.products, slope, multiplier)
     damping = work.on_columns(state.damping + xp.zeros_like(slope))
     return Linearisation.at(work, point, state.residuals, sizes, state.tuning, damping)
 
 
-def _steered(
-    work: Work, steering: Steering, point: Variables, at: Evaluated, damping: Array
-) -> tuple[Steering, Variables, Evaluated, Array]:
-    def anew() -> tuple[Steering, Variables, Evaluated, Array]:
+_Reached = tuple[Steering, Variables, Evaluated, Array]
+"""The end of a step, with its damping."""
+
+
+def _steered(work: Work, before: State, reached: _Reached) -> _Reached:
+    backend, (steering, point, at, damping) = work.backend, reached
+
+    def anew() -> _Reached:
         paying, start = steering.paying(work)
         return paying, start, Evaluated(*work.smooth.evaluate(start.v[: work.n])), 0 * damping
 
-    return work.backend.cond(
-        steering.must_pay(work), anew, lambda: (*steering.recentring(work, point), at, damping)
-    )
+    def act() -> _Reached:
+        leads = steering.leads(work, before.point, before.residuals)
+        return backend.cond(
+            steering.must_pay(leads),
+            anew,
+            lambda: (*steering.recentring(work, point, leads), at, damping),
+        )
+
+    return backend.cond(steering.may_act, act, lambda: reached)
 
 
 def _curvature_noise(newton: Linearisation) -> Array:

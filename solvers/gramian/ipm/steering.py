@@ -21,6 +21,16 @@ from gramian.model.box import HAIR
 from gramian_backend import Array
 
 
+class Leads(NamedTuple):
+    """How far the primal residuals, and the dual one, raise the dual objective, in units of wᵀz.
+
+    A lead above one shows that the solution's slacks, or its multipliers, are beyond the start's.
+    """
+
+    primal: Array
+    dual: Array
+
+
 class Steering(NamedTuple):
     steered: Array
     """One for each bound that they act on."""
@@ -29,12 +39,9 @@ class Steering(NamedTuple):
     start: Variables
     level: Array
     """The largest penalty that the multipliers were started at; one at first."""
+    unpaid: Array
+    """Whether there is a larger one."""
     short_steps: Array
-    leads: tuple[Array, Array]
-    """How far the primal residuals, and the dual one, raise the dual objective, in units of wᵀz.
-
-    A lead above one shows that the solution's slacks, or its multipliers, are beyond the start's.
-    """
 
     @classmethod
     def at_start(cls, work: Work, point: Variables) -> "Steering":
@@ -43,7 +50,7 @@ class Steering(NamedTuple):
         span = 1 + bounds.mean(xp.minimum(point.w, distant))
         steered = work.smooth.step_control.steered(xp.where(bounds.hard, 0.0, bounds.present))
         zero = xp.zeros_like(span)
-        return cls(steered, span, point, zero + 1, zero, (zero, zero))
+        return cls(steered, span, point, zero + 1, _unpaid(work, 1.0), zero)
 
     def linear_damping(self, work: Work, point: Variables, target: Array) -> Array:
         """What is added to the gradient. Far from a bound it just offsets the barrier's push."""
@@ -53,31 +60,36 @@ class Steering(NamedTuple):
         sides = xp.where(point.w <= settings.ONE_SIDED * reach, self.steered, 0.0)
         return net(sides) * target / reach
 
-    def watching(
-        self, work: Work, point: Variables, residuals: Residuals, steps: tuple[Array, Array]
-    ) -> "Steering":
+    def counting(self, work: Work, steps: tuple[Array, Array]) -> "Steering":
         """Take note of the steps that are possible from a point."""
-        xp, gap = work.backend.xp, work.backend.xp.sum(point.w * point.z) + HAIR
+        xp = work.backend.xp
         short = (xp.maximum(*steps) < settings.SHORT_STEP) & xp.any(self.steered > 0)
-        primal = xp.sum(point.y * residuals.primal) + xp.sum(point.z * residuals.cones[0])
-        dual = xp.sum((point.v - self.start.v) * residuals.dual)
-        short_steps = xp.where(short, self.short_steps + 1, 0.0)
-        return self._replace(short_steps=short_steps, leads=(-primal / gap, -dual / gap))
+        return self._replace(short_steps=xp.where(short, self.short_steps + 1, 0.0))
 
-    def must_pay(self, work: Work) -> Array:
+    @property
+    def may_act(self) -> Array:
+        return self.unpaid | (self.short_steps > 0)
+
+    def leads(self, work: Work, point: Variables, residuals: Residuals) -> Leads:
+        xp, gap = work.backend.xp, work.backend.xp.sum(point.w * point.z) + HAIR
+        primal = xp.sum(point.y * residuals.primal) + xp.sum(point.z * residuals.cones[0])
+        return Leads(-primal / gap, -xp.sum((point.v - self.start.v) * residuals.dual) / gap)
+
+    def must_pay(self, leads: Leads) -> Array:
         """Whether y is running off as if no point met the rows, while penalties shut some out."""
-        unpaid = work.backend.xp.any(abs(work.scaling.penalties) > self.level)
-        return unpaid & (self.leads[0] > settings.RUNNING_OFF)
+        return self.unpaid & (leads.primal > settings.RUNNING_OFF)
 
     def paying(self, work: Work) -> tuple["Steering", Variables]:
         """The start again, with multipliers of the size of the next penalties."""
         level = penalties.next_level(work, self.level)
-        steering = self._replace(level=level, short_steps=0 * level)
+        steering = self._replace(level=level, unpaid=_unpaid(work, level), short_steps=0 * level)
         return steering, penalties.priced_out(work, self.start, level)
 
-    def recentring(self, work: Work, point: Variables) -> tuple["Steering", Variables]:
+    def recentring(
+        self, work: Work, point: Variables, leads: Leads
+    ) -> tuple["Steering", Variables]:
         """The point that those steps have reached, recentred if it has stalled."""
-        xp, (v, y, _), (primal, dual) = work.backend.xp, point, self.leads
+        xp, (v, y, _), (primal, dual) = work.backend.xp, point, leads
         outgrown = (self.short_steps > 0) & (primal + dual > settings.OUTGROWN)
 
         def recentred() -> tuple[Steering, Variables]:
@@ -96,3 +108,7 @@ class Steering(NamedTuple):
 
         stalled = outgrown | (self.short_steps >= settings.STALL_STEPS)
         return work.backend.cond(stalled, recentred, lambda: (self, point))
+
+
+def _unpaid(work: Work, level: Array | float) -> Array:
+    return work.backend.xp.any(abs(work.scaling.penalties) > level)

@@ -33,9 +33,12 @@ class Variables(NamedTuple):
         return self.pairs[0].z
 
     def moved(self, direction: "Variables", primal: Array, dual: Array) -> "Variables":
-        each = zip(self.pairs, direction.pairs, strict=True)
-        pairs = tuple(pair.moved(along, primal, dual) for pair, along in each)
+        pairs = self.moved_pairs(direction, primal, dual)
         return Variables(self.v + primal * direction.v, self.y + dual * direction.y, pairs)
+
+    def moved_pairs(self, direction: "Variables", primal: Array, dual: Array) -> Pairs:
+        each = zip(self.pairs, direction.pairs, strict=True)
+        return tuple(pair.moved(along, primal, dual) for pair, along in each)
 
     def less(self, other: "Variables") -> "Variables":
         each = zip(self.pairs, other.pairs, strict=True)

@@ -4,6 +4,7 @@ Row activities s = A x join x in one vector v = (x, s). The constraints are then
 C = [A, −I], and bounds on v; on an equality row, the two bounds of s are the same.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from gramian.driver import Start
@@ -33,6 +34,23 @@ class Sizes(NamedTuple):
     """The curvature of which its proximal term is a small share."""
 
 
+class Masks(NamedTuple):
+    """Kinds of entries of v."""
+
+    alone: Array
+    """The columns that are in no row."""
+    unpenalised: Array
+    ordinary: Array
+    """Those with neither a penalty nor a very narrow box, whose two multipliers are huge."""
+
+    @classmethod
+    def of(cls, scaling: Scaling, box: Box) -> "Masks":
+        xp, no_rows = box.backend.xp, 0 * scaling.rows
+        alone = xp.concat([scaling.original.absolute().rmatvec(scaling.rows), 1 + no_rows]) == 0
+        unpenalised = xp.concat([scaling.penalties, no_rows]) == 0
+        return cls(alone, unpenalised, unpenalised & (box.high - box.low > settings.NARROW_BOX))
+
+
 @tree
 class Work:
     """What stays the same through a solve."""
@@ -44,8 +62,7 @@ class Work:
     """The part of the objective that its cones do not stand for."""
     cones: Cones
     system: KKTSystem
-    in_rows: Array
-    """True for each column that has an entry in A."""
+    masks: Masks
 
     @classmethod
     def of(cls, model: Form, start: Start | None, *, literal: bool = False) -> "Work":
@@ -54,10 +71,9 @@ class Work:
         lowering = Lowering.of(model)
         # Compiled, the stacked matrix would be a tracer, whose magnitudes no step could reuse.
         lowered, start = lowering.apply(model), start and Start(lowering.primal(start.x))
-        scaled, scaling, smooth, cones = prepare(lowered, lowering, start)
+        scaled, scaling, smooth, cones, masks = prepare(lowered, lowering, start)
         system = analyse(scaled.backend, scaled.A, scaled.f.structure)
-        in_rows = lowered.A.absolute().rmatvec(scaling.rows) > 0
-        return cls(scaled, lowering, scaling, smooth, cones, system, in_rows)
+        return cls(scaled, lowering, scaling, smooth, cones, system, masks)
 
     @property
     def bounds(self) -> Bounds:
@@ -97,7 +113,7 @@ class Work:
 
     def unpenalised(self, values: Array) -> Array:
         """Slopes or multipliers of v, with zeros for the penalties, which are not typical."""
-        return self.backend.xp.where(self.on_columns(self.scaling.penalties) == 0, values, 0.0)
+        return self.backend.xp.where(self.masks.unpenalised, values, 0.0)
 
     def inside(self, box: Box, x: Array, inset: Array, fallback: Array) -> Array:
         """x well inside a box; or the fallback, if the objective is not defined there."""
@@ -121,16 +137,18 @@ class Work:
         n, end = self.n - self.lowering.count, self.settled(x + dv[: self.n])
         return self.backend.xp.concat([dv[:n], (end - x)[n:], dv[self.n :]])
 
-    def curves_down(self, x: Array, H: Hessian, in_doubt: Array | bool, noise: Array) -> Array:
+    def curves_down(
+        self, x: Array, H: Hessian, in_doubt: Array | bool, sized: Callable[[], Array]
+    ) -> Array:
         """Whether the objective's values prove that it does, where its Hessian at x says so.
 
-        `noise` is added to the Hessian's diagonal, and u follows x.
+        The noise that `sized` gives is added to the Hessian's diagonal, and u follows x.
         """
         backend, xp, lowering = self.backend, self.backend.xp, self.lowering
         no = xp.zeros((), dtype=xp.bool, device=backend.device)
         columns, own = self.scaling.columns, lowering.undo_primal(self.scaling.columns)
 
-        def lifted() -> Array:
+        def lifted(noise: Array) -> Array:
             # Each block is excused its own rounding, so a steep one does not excuse the others.
             shift = convexity.ROUNDING * convexity.row_sizes(backend, H.matvec, noise.shape[0])
 
@@ -145,7 +163,8 @@ class Work:
             return convexity.search_downward(backend, product, sizes, shift_in_x, steps)
 
         def test() -> Array:
-            d = lifted() if lowering.count else convexity.downward_direction(backend, H, noise)
+            noise = sized()
+            d = lifted(noise) if lowering.count else convexity.downward_direction(backend, H, noise)
             d, box = padded(backend, d, lowering.count), self.smooth.domain(self.model.box)
             return backend.cond(
                 xp.any(d != 0), lambda: chords.bulges_along(self.smooth, box, x, d), lambda: no
@@ -180,9 +199,9 @@ class Work:
         )
         primal = primal + xp.concat([xp.zeros_like(gradient), row_terms]) + primal_floor
         # A column that is in no row has not been scaled, so the others say nothing of its size.
-        alone = xp.concat([~self.in_rows, xp.zeros_like(y) > 0])
         terms = dual + self.on_columns(column_terms) + dual_floor
-        return Sizes(primal, terms, xp.where(alone, dual + settings.LEAST_DUAL, terms) / primal)
+        own = xp.where(self.masks.alone, dual + settings.LEAST_DUAL, terms)
+        return Sizes(primal, terms, own / primal)
 
     def undo(self, v: Array, y: Array) -> tuple[Array, Array]:
         """x and y of the model that was given."""
@@ -190,7 +209,7 @@ class Work:
         return self.lowering.undo_primal(x), self.lowering.undo_dual(y)
 
 
-_Parts = tuple[Form, Scaling, Term, Cones]
+_Parts = tuple[Form, Scaling, Term, Cones, Masks]
 
 
 def _scaled(model: Form, lowering: Lowering, start: Start | None) -> _Parts:
@@ -208,4 +227,5 @@ def _unscaled(model: Form, lowering: Lowering, start: Start | None) -> _Parts:
 
 def _parts(scaled: Form, scaling: Scaling) -> _Parts:
     smooth, epigraphs = scaled.f.split()
-    return scaled, scaling, smooth, Cones(Bounds.of(scaled), epigraphs)
+    bounds = Bounds.of(scaled)
+    return scaled, scaling, smooth, Cones(bounds, epigraphs), Masks.of(scaling, bounds.box)

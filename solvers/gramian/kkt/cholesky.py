@@ -1,14 +1,25 @@
 """Cholesky factors to rely on: an exact one is regularised, and a cheap one is tested."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from gramian.kkt import settings
-from gramian_backend import Array, Backend, Cholesky
+from gramian_backend import Array, Backend, Cholesky, algebra
+
+
+class Sequel(NamedTuple):
+    """What is to be done with a factor, if it is `wanted`."""
+
+    wanted: Array
+    improve: Callable[[Cholesky], Cholesky]
 
 
 def regularised_cholesky(
-    backend: Backend, matrix: Array, shift: Array, out: Array | None = None
+    backend: Backend,
+    matrix: Array,
+    shift: Array,
+    out: Array | None = None,
+    sequel: Sequel | None = None,
 ) -> Cholesky:
     """Factor matrix + diag(shift), with the least regularisation that lets it succeed."""
     diagonal = abs(backend.xp.linalg.diagonal(matrix)) + shift
@@ -24,7 +35,15 @@ def regularised_cholesky(
 
     share = settings.FIRST_REGULARISATION
     first = share, backend.cholesky(matrix, shift + share * diagonal, out)
-    return backend.while_loop(failed, again, first)[1]
+    if sequel is None:
+        return backend.while_loop(failed, again, first)[1]
+
+    def rest() -> Cholesky:
+        factor = backend.while_loop(failed, again, first)[1]
+        return backend.cond(sequel.wanted, lambda: sequel.improve(factor), lambda: factor)
+
+    # Both are rare, so one wait for the device rules out both.
+    return algebra.only_if(backend, ~first[1].ok | sequel.wanted, rest, first[1])
 
 
 def trial_cholesky(

@@ -28,7 +28,7 @@ def affordable(backend: Backend, A: Matrix) -> bool:
 
 
 def refactored(
-    backend: Backend, first: Cholesky, A: Matrix, weights: Array, shift: Array
+    backend: Backend, A: Matrix, weights: Array, shift: Array, first: Cholesky
 ) -> Cholesky:
     """From a first factor of that matrix, which may have been regularised."""
     xp, order = backend.xp, shift.shape[0]

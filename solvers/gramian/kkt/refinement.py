@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from array_api_compat import is_writeable_array
 
 from gramian.kkt.dense import ColumnsEliminated
-from gramian.kkt.protocol import Factor
+from gramian.kkt.protocol import Factor, Precision
 from gramian.model.box import HAIR
 from gramian.model.hessians import Hessian
 from gramian_backend import Array, Backend, Matrix
@@ -25,11 +25,13 @@ class Effort(NamedTuple):
     """Refinement ends when it removes less than this share of the residual's square."""
     laborious: int
     """A cheap factor that needs this many refinements is at the end of its use."""
+    finest: Precision
+    """A factor that fails is followed by a more accurate one, up to this level."""
 
 
-BRIEF = Effort(8, 0.19, 6)
+BRIEF = Effort(8, 0.19, 6, Precision.EXACT)
 # With x or y over many orders of magnitude, the residual can rest for some steps and then fall.
-THOROUGH = Effort(24, 2e-3, 3)
+THOROUGH = Effort(24, 2e-3, 3, Precision.ORTHOGONAL)
 
 
 class Refinement(NamedTuple):

@@ -10,12 +10,12 @@ from functools import partial
 from typing import Self, cast
 
 from gramian.kkt import orthogonal, settings
-from gramian.kkt.cholesky import regularised_cholesky, trial_cholesky
+from gramian.kkt.cholesky import Sequel, regularised_cholesky, trial_cholesky
 from gramian.kkt.gram import DiagonalWeights
 from gramian.kkt.protocol import Inverse, Level, Precision
 from gramian.kkt.reduced import Reduced
 from gramian.kkt.reuse import ConjugateGradients, Preconditioner
-from gramian_backend import Array, Backend, Cholesky, Matrix, algebra, static
+from gramian_backend import Array, Backend, Cholesky, Matrix, static
 from gramian_backend.trees import mutable_tree
 
 
@@ -53,20 +53,8 @@ class Workspace:
 
     def inverse(self, matrix: Reduced, level: Level) -> tuple[Inverse, Level]:
         """The cheapest inverse from this level up that is good enough, and its level."""
-        inverse, reached = self._factored_once(matrix, level)
-        asked = level >= Precision.ORTHOGONAL.value
-        if self.finest is not Precision.ORTHOGONAL or asked is False:
-            return inverse, reached
-        backend, first, W = self.backend, cast(Cholesky, inverse), cast(DiagonalWeights, matrix.W)
-        again = partial(orthogonal.refactored, backend, first, matrix.A, W.entries, matrix.shift)
-        if not backend.compiles:
-            return (again(), Precision.ORTHOGONAL) if asked else (inverse, reached)
-        reached = backend.xp.where(asked, Precision.ORTHOGONAL.value, reached)
-        return algebra.only_if(backend, asked, again, first), reached
-
-    def _factored_once(self, matrix: Reduced, level: Level) -> tuple[Inverse, Level]:
         if not self.cheap_levels:
-            level = Precision.EXACT
+            return self._exact(matrix, level)
         if self.backend.compiles:
             return self._compiled_factor(matrix, level)
         level = Precision(int(level))
@@ -87,17 +75,20 @@ class Workspace:
                 if level is Precision.SINGLE and self.budget:
                     self.kept = Preconditioner(factor, matrix.coarse().sample())
                 return factor, level
-        return self._exact(matrix), Precision.EXACT
+        inverse, reached = self._exact(matrix, least)
+        return inverse, cast(Precision, reached)
 
     def _compiled_factor(self, matrix: Reduced, level: Level) -> tuple[Cholesky, Level]:
         """A compiled product cannot change its size, so no level is screened."""
+        zero = self.backend.xp.zeros(())  # Both branches must give a level of one type.
 
         def exact() -> tuple[Cholesky, Level]:
-            return self._exact(matrix), Precision.EXACT.value
+            factor, reached = self._exact(matrix, level)
+            return factor, reached + zero
 
         def single() -> tuple[Cholesky, Level]:
             factor, passed = self._trial(matrix, Precision.SINGLE)
-            return self.backend.cond(passed, lambda: (factor, Precision.SINGLE.value), exact)
+            return self.backend.cond(passed, lambda: (factor, Precision.SINGLE.value + zero), exact)
 
         if isinstance(level, Precision):
             return single() if level <= Precision.SINGLE else exact()
@@ -109,9 +100,19 @@ class Workspace:
             self.backend, formed, matrix.shift, self.lower, matrix.energy, single=single
         )
 
-    def _exact(self, matrix: Reduced) -> Cholesky:
-        formed = matrix.formed(Precision.EXACT, self)
-        return regularised_cholesky(self.backend, formed, matrix.shift, self.lower)
+    def _exact(self, matrix: Reduced, level: Level) -> tuple[Cholesky, Level]:
+        """In float64 with all columns; and orthogonal, if that is asked for and can be had."""
+        backend, formed = self.backend, matrix.formed(Precision.EXACT, self)
+        factor = partial(regularised_cholesky, backend, formed, matrix.shift, self.lower)
+        asked = level >= Precision.ORTHOGONAL.value
+        if self.finest is not Precision.ORTHOGONAL or asked is False:
+            return factor(), Precision.EXACT
+        weights = cast(DiagonalWeights, matrix.W).entries
+        again = partial(orthogonal.refactored, backend, matrix.A, weights, matrix.shift)
+        if asked is True:
+            return again(factor()), Precision.ORTHOGONAL
+        reached = backend.xp.where(asked, level, Precision.EXACT.value)
+        return factor(Sequel(asked, again)), reached
 
     def _outspent(self, matrix: Reduced) -> Cholesky:
         """This iteration has cost double, so the next ones need a tighter cluster."""

@@ -24,6 +24,9 @@ class Bounds(Cone):
     ends: Array
     """The bounds, with zero where there is none."""
     signs: Array
+    normals: Array
+    """The signs, with zero where there is no bound."""
+    absent: Array
     count: Array
     backend: Backend = static()
 
@@ -37,7 +40,9 @@ class Bounds(Cone):
         hard = among(finite, domain)
         present, signs = xp.astype(finite, xp.float64), backend.asarray([[1.0], [-1.0]])
         box, ends = Box(backend, low, high), xp.where(finite, ends, 0.0)
-        return cls(box, present, hard, ends, signs, xp.sum(present), backend)
+        return cls(
+            box, present, hard, ends, signs, present * signs, 1 - present, xp.sum(present), backend
+        )
 
     @property
     def degree(self) -> Array:
@@ -59,22 +64,22 @@ class Bounds(Cone):
         return net(z)
 
     def scaling(self, pair: Pair) -> ConeScaling:
-        return _Scaling(self, *pair)
+        return _Scaling(self, *pair, self.present / pair.w, pair.z / pair.w)
 
     def inverse_steps(self, pair: Pair, direction: Pair) -> tuple[Array, Array]:
         xp = self.backend.xp
-        return xp.max(-direction.w / pair.w), xp.max(-direction.z / (pair.z + (1 - self.present)))
+        return xp.max(-direction.w / pair.w), xp.max(-direction.z / (pair.z + self.absent))
 
     def inverse_steps_of_blends(
         self, pair: Pair, direction: Pair, extra: Pair, weights: Array
     ) -> tuple[Array, Array]:
         def inverse(first: Array, per_weight: Array, room: Array) -> Array:
-            rates = first / room + weights[:, None, None] * (per_weight / room)
+            rates = (first + weights[:, None, None] * per_weight) / room
             return -self.backend.xp.min(rates, axis=(1, 2))
 
         return (
             inverse(direction.w, extra.w, pair.w),
-            inverse(direction.z, extra.z, pair.z + (1 - self.present)),
+            inverse(direction.z, extra.z, pair.z + self.absent),
         )
 
 
@@ -85,18 +90,21 @@ class _Scaling(ConeScaling):
     bounds: Bounds
     w: Array
     z: Array
+    inverse: Array
+    """1/w, or zero where there is no bound."""
+    ratio: Array
+    """z/w."""
 
     @property
     def block(self) -> Diagonal:
-        return Diagonal(self.bounds.backend.xp.sum(self.z / self.w, axis=0))
+        return Diagonal(self.bounds.backend.xp.sum(self.ratio, axis=0))
 
     def dual_rhs(self, change: Array, residual: Array) -> Array:
-        return net((self.bounds.present * change - self.z * residual) / self.w)
+        return net(self.inverse * change - self.ratio * residual)
 
     def recovered(self, change: Array, residual: Array, dv: Array) -> Pair:
-        present = self.bounds.present
-        dw = present * self.bounds.signs * dv + residual
-        return Pair(dw, (present * change - self.z * dw) / self.w)
+        dw = self.bounds.normals * dv + residual
+        return Pair(dw, self.inverse * change - self.ratio * dw)
 
     def centring(self, target: Array | float) -> Array:
         return target - self.w * self.z
@@ -108,7 +116,7 @@ class _Scaling(ConeScaling):
         return correction(trial.w * trial.z)
 
     def barrier_slope(self, change: Array, direction: Pair) -> Array:
-        return self.bounds.backend.xp.sum(self.bounds.present * change * direction.w / self.w)
+        return self.bounds.backend.xp.sum(self.inverse * change * direction.w)
 
 
 def among(bounds: Array, box: Box) -> Array:

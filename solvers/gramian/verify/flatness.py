@@ -75,6 +75,7 @@ def _scatter(model: Form, x: Array, loose: Array, direction: Array) -> tuple[Arr
         value, gradient = model.f.evaluate(x + ulps)
         return xp.stack([value, xp.sum(xp.where(loose, gradient * direction, 0.0))])
 
-    samples = backend.map(value_and_slope, backend.asarray(list(range(settings.NEIGHBOURS + 1))))
+    neighbours = xp.arange(settings.NEIGHBOURS + 1, dtype=xp.float64, device=backend.device)
+    samples = backend.map(value_and_slope, neighbours)
     scatter = xp.max(abs(samples - samples[0, :]), axis=0)
     return scatter[0], scatter[1]

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from gramian.model.box import EPSILON
 from gramian.model.form import Form
-from gramian.model.term import Magnitudes
+from gramian.model.term import Magnitudes, Polynomial
 from gramian.verify import settings
 from gramian.verify.aggregate import Aggregate
-from gramian.verify.feasibility import residual_of, signed
+from gramian.verify.feasibility import residual_of
 from gramian.verify.flatness import NewtonSteps, Slope, hidden_decrease
 from gramian.verify.products import Products
 from gramian.verify.scales import Scales, Units
-from gramian_backend import Array, tree
+from gramian_backend import Array, algebra, tree
 
 
 class Metrics(NamedTuple):
@@ -24,7 +24,7 @@ class Metrics(NamedTuple):
     error: Array
     """The worst of the optimality conditions. Unlike `gap`, it is finite far from an optimum."""
     own_gap: Array
-    """The gap in the objective's own units, where those are small. It is never below `gap`."""
+    """The gap in the objective's own units, where those are small. Infinite until `gap` ≤ tol."""
     decrement: Array
     """What a Newton step would still gain along the free variables; NaN if none was taken."""
 
@@ -64,63 +64,75 @@ def measure(
     A zⱼ that points to no bound must be small. With `newton`, it must also promise no decrease.
     `scales`, `known` and `decrement` only spare work that the caller has already done.
     """
-    f, xp, box, rows = model.f, model.backend.xp, model.box, model.rows
+    backend, f, xp, box, rows = model.backend, model.f, model.backend.xp, model.box, model.rows
     scales = Scales.of(model) if scales is None else scales
-    x, y = scales.domain.inside(box.clip(x)), signed(model, y)
+    sides = rows.lowest(y)
+    binding = xp.isfinite(sides)
+    x, y, sides = box.clip(x), xp.where(binding, y, 0.0), xp.where(binding, sides, 0.0)
+    x = x if isinstance(f, Polynomial) else scales.domain.inside(x)
     _, Ax, row_terms, _, prices, price_terms = products = Products.of(model.A, x, y, known)
 
     fun, gradient = f.evaluate(x)
+    stated_unit, own_unit = scales.units(fun)
     sizes = f.magnitudes(x, gradient)
     if aggregate is None:
         tangent = f.tangent(x, gradient, prices, box)
     else:
         tangent = aggregate.tangent(model, x, fun, gradient)
         sizes = aggregate.magnitudes(model, sizes)
-    priced, moves = abs(y) * row_terms, xp.where(box.fixed, 0.0, abs(x))
-    shown = xp.maximum(sizes.terms - sizes.response, 0.0)
-    known_terms, all_terms = (
-        xp.sum(xp.where(moves > 0, a * moves, 0.0)) for a in (shown, sizes.terms)
-    )
-    units = scales.units(fun, xp.sum(priced) + known_terms, all_terms - known_terms)
 
     # The three optimality conditions.
     z, residual = tangent.slope - prices, residual_of(model, Ax, row_terms)
     checked = newton is not None or decrement is not None
     columns = _columns(model, scales, x, z, tangent.slope, sizes, price_terms, checked=checked)
-    row_drops = y * (Ax - rows.lowest(y))
+    row_drops = y * (Ax - sides)
     complementarity = xp.sum(columns.drops) + xp.sum(abs(row_drops)) + abs(tangent.slack)
-    error = xp.maximum(xp.max(columns.dual_residuals), units.share(xp, complementarity, EPSILON))
+    error = xp.maximum(xp.max(columns.dual_residuals), residual)
 
     # The dual bound, with the rounding that huge multipliers bring to yᵀA x, and a huge x to f.
-    drops = xp.where(columns.negligible(z, sizes, tol, units), columns.drops, xp.inf)
-    exact = f.conjugate_drop(x, z, box)
-    drops = xp.where(xp.isfinite(exact) & ~(columns.rounding & (drops < exact)), exact, drops)
+    drops = xp.where(columns.negligible(z, sizes, tol, stated_unit), columns.drops, xp.inf)
+    if f.degree != 1:
+        exact = f.conjugate_drop(x, z, box)
+        drops = xp.where(xp.isfinite(exact) & ~(columns.rounding & (drops < exact)), exact, drops)
+    priced = y * row_terms
     excess = xp.sum(drops) + xp.sum(row_drops) + tangent.slack
-    excess += settings.ROW_ROUNDING * xp.maximum(xp.sqrt(xp.sum(priced**2)) - units.stated, 0.0)
-    excess += settings.VALUE_ROUNDING * xp.sum(xp.where(box.fixed, 0 * x, sizes.value))
+    excess += settings.ROW_ROUNDING * xp.maximum(xp.sqrt(xp.sum(priced**2)) - stated_unit, 0.0)
+    excess += settings.VALUE_ROUNDING * xp.sum(xp.where(scales.fixed, 0 * x, sizes.value))
 
-    # The costly test of flat directions is for a point that has passed all the others.
-    own_gap = units.share(xp, abs(excess), settings.SUM_ROUNDING)
-    passes = (residual <= tol) & (own_gap <= tol)
-    if newton is not None:
-        loose = (box.free | columns.unbounded) & ~box.fixed
-        slope = Slope(z, loose, shown + price_terms)
-        decrement = hidden_decrease(model, x, slope, units, newton, needed=passes)
-    decrement = xp.nan * fun if decrement is None else decrement
-    hidden = xp.where(xp.isnan(decrement), columns.waived, decrement)
+    def closely() -> _Close:
+        """The tests of units and of flat directions."""
+        shown, moves = xp.maximum(sizes.terms - sizes.response, 0.0), xp.where(scales.fixed, 0.0, x)
+        own, whole = (xp.sum(xp.where(moves == 0, 0.0, abs(t * x))) for t in (shown, sizes.terms))
+        units = Units.of(xp, stated_unit, own_unit, own + xp.sum(abs(priced)), whole - own)
+        own_gap = units.share(xp, abs(excess), settings.SUM_ROUNDING)
+        found = xp.nan * fun if decrement is None else decrement
+        if newton is not None:
+            loose = (scales.free | columns.unbounded) & ~scales.fixed
+            slope = Slope(z, loose, shown + price_terms)
+            found = hidden_decrease(model, x, slope, units, newton, needed=own_gap <= tol)
+        hidden = xp.where(xp.isnan(found), columns.waived, found)
+        error = units.share(xp, complementarity, EPSILON) + xp.minimum(hidden / units.own, 1.0)
+        return _Close(own_gap + hidden / units.own, error, hidden, found)
 
-    metrics = Metrics(
-        fun,
-        bound=fun - excess - hidden,
-        gap=(abs(excess) + hidden) / units.stated,
-        residual=residual,
-        error=xp.maximum(
-            xp.maximum(error, residual), xp.where(passes, xp.minimum(hidden / units.own, 1.0), 0.0)
-        ),
-        own_gap=own_gap + hidden / units.own,
-        decrement=decrement,
+    # They cost more, so they are for a point that passes the others.
+    near = (residual <= tol) & (abs(excess) <= tol * stated_unit)
+    far = _Close(
+        xp.full_like(fun, xp.inf), complementarity / own_unit, columns.waived, xp.nan * fun
     )
+    close = algebra.only_if(backend, near, closely, far)
+
+    bound, gap = fun - excess - close.hidden, (abs(excess) + close.hidden) / stated_unit
+    error = xp.maximum(error, close.error)
+    metrics = Metrics(fun, bound, gap, residual, error, close.own_gap, close.decrement)
     return Point(x, y, tangent.gradient - prices, products), metrics
+
+
+class _Close(NamedTuple):
+    own_gap: Array
+    error: Array
+    hidden: Array
+    """What is added to the gap for the free variables."""
+    decrement: Array
 
 
 class _Columns(NamedTuple):
@@ -137,13 +149,13 @@ class _Columns(NamedTuple):
     waived: Array
     """The drops that are left out, for a Newton step to measure in their place."""
 
-    def negligible(self, z: Array, sizes: Magnitudes, tol: Array | float, units: Units) -> Array:
+    def negligible(self, z: Array, sizes: Magnitudes, tol: Array | float, unit: Array) -> Array:
         """Where the drop may stand. Elsewhere it is infinite."""
-        # A noisy gradient needs a loose tol, and is harmless where curvature soon undoes it.
-        harmless = ~(abs(z) > tol * sizes.response)
-        small = (self.dual_residuals <= settings.MOST_DUAL_RESIDUAL) | harmless
-        within = (self.dual_residuals <= tol) & (self.drops <= tol * units.stated)
-        return ~self.unbounded | (small & within)
+        small = self.dual_residuals <= settings.MOST_DUAL_RESIDUAL
+        if not isinstance(sizes.response, float) or sizes.response:
+            # A noisy gradient needs a loose tol, and is harmless where curvature soon undoes it.
+            small = small | ~(abs(z) > tol * sizes.response)
+        return ~self.unbounded | (small & (self.dual_residuals <= tol) & (self.drops <= tol * unit))
 
 
 def _columns(
@@ -157,28 +169,27 @@ def _columns(
     *,
     checked: bool,
 ) -> _Columns:
-    xp, box, fixed = model.backend.xp, model.box, model.box.fixed
+    xp, fixed, floor, amounts = model.backend.xp, scales.fixed, scales.floor, abs(z)
     slopes, terms = xp.where(fixed, 0.0, abs(slope)), xp.where(fixed, 0.0, sizes.terms)
-    own_floor = xp.minimum(scales.floor, settings.COST_FLOOR * slopes)
-    floor = xp.where(scales.unresolved & (slopes > 0), own_floor, scales.floor)
-    # Where a Newton step has the last word, z need only be as small as a method can make it.
-    tested = box.free & checked
-    noise = xp.where(tested, settings.OUT_OF_REACH, settings.SUM_ROUNDING + 0 * z)
-    rounding = abs(z) <= noise * (floor + terms + price_terms)
+    if scales.unresolved is not None:
+        own_floor = xp.minimum(floor, settings.COST_FLOOR * slopes)
+        floor = xp.where(scales.unresolved & (slopes > 0), own_floor, floor)
+    noise = scales.reachable if checked else settings.SUM_ROUNDING
+    rounding = amounts <= noise * (floor + terms + price_terms)
     # Huge multipliers that cancel must not widen the tolerance.
     size = floor + slopes + xp.minimum(price_terms, xp.max(slopes)) + sizes.scale
 
     # Where the gradient itself has cancelled to its last digits, no x can do better, and nothing is
     # charged. Its terms count only up to their usual size: x may have run away and inflated them.
-    usual_terms = xp.minimum(terms, settings.TERM_GROWTH * scales.slopes)
-    charge = xp.where(abs(z) <= settings.SUM_ROUNDING * usual_terms, 0.0, abs(z * x))
+    usual_terms = xp.minimum(terms, scales.most_terms)
+    charge = xp.where(amounts <= settings.SUM_ROUNDING * usual_terms, 0.0, abs(z * x))
     # |zⱼxⱼ| grows with the origin's distance, and a Newton step's decrease does not.
-    waives = tested & rounding
-    charge, waived = xp.where(waives, 0.0, charge), xp.sum(xp.where(waives, charge, 0.0))
+    waived = xp.where(scales.free & rounding, charge, 0.0) if checked else 0 * x[:1]
+    charge = charge - waived
 
     # Mere rounding gets that charge on any bound: one of 1e9 would magnify it.
-    drops = xp.where(fixed, 0.0, z * (x - box.lowest(z)))
+    drops = xp.where(fixed, 0.0, z * (x - model.box.lowest(z)))
     unbounded = xp.isinf(drops)
     drops = xp.where(unbounded | rounding, xp.minimum(drops, charge), drops)
-    dual_residuals = xp.where(unbounded & ~rounding, abs(z) / size, 0.0)
-    return _Columns(drops, unbounded, rounding, dual_residuals, waived)
+    dual_residuals = xp.where(unbounded & ~rounding, amounts / size, 0.0)
+    return _Columns(drops, unbounded, rounding, dual_residuals, xp.sum(waived))

@@ -22,6 +22,12 @@ class Units(NamedTuple):
     cancels: Array
     """Whether those, or the terms hidden in a user's function, dwarf f."""
 
+    @classmethod
+    def of(cls, xp: Any, stated: Array, own: Array, known: Array, hidden: Array) -> "Units":
+        """From those of `Scales.units`, and the two kinds of terms."""
+        own = xp.minimum(own + settings.LEAST_UNIT * (known + hidden), stated)
+        return cls(stated, own, known, known + hidden > settings.CANCELLING * own)
+
     def share(self, xp: Any, difference: Array, rounding: float) -> Array:
         """In the smaller unit, except for that share of the terms."""
         return xp.maximum(difference / self.stated, (difference - rounding * self.terms) / self.own)
@@ -31,13 +37,16 @@ class Scales(NamedTuple):
     """What `measure` needs of a Form. A loop works it out once."""
 
     domain: Box
-    slopes: Array
-    """|∇f| at a point of modest size."""
-    least_change: Array
-    """The least, but for zero, by which one variable changes f in a modest move."""
+    fixed: Array
+    free: Array
+    reachable: Array
+    """The share of its terms at which a reduced cost is rounding, if a Newton step is to follow."""
+    most_terms: Array
+    """The most that the terms of a slope count for."""
+    least_unit: Array
     floor: Array
     """The least size against which each reduced cost is judged."""
-    unresolved: Array
+    unresolved: Array | None
     """True where f's values were too coarse to show a slope."""
 
     @classmethod
@@ -48,9 +57,9 @@ class Scales(NamedTuple):
         """
         xp, box = model.backend.xp, model.box
         zero = xp.zeros_like(box.low)
+        usual = model.f.usual_slopes(box)
         central, nearby, curvatures, costs, unresolved = (
-            xp.where(box.fixed | xp.isnan(zero + each), zero, each)
-            for each in model.f.usual_slopes(box)
+            xp.where(box.fixed | xp.isnan(zero + each), zero, each) for each in usual
         )
         slopes = central + nearby + curvatures
         least, most = xp.min(xp.where(slopes > 0, slopes, xp.inf)), xp.max(slopes)
@@ -71,15 +80,22 @@ class Scales(NamedTuple):
 
         move = _modest_move(model, column_sums, costs / curvatures)
         changes = move * xp.where(costs + curvatures > 0, costs + move * curvatures, slopes)
-        least = xp.min(xp.where(changes > 0, changes, xp.inf))
-        return cls(model.f.domain(box), central, least, steepness * floor, unresolved > 0)
+        least_change = xp.min(xp.where(changes > 0, changes, xp.inf))
+        return cls(
+            model.f.domain(box),
+            box.fixed,
+            box.free,
+            reachable=xp.where(box.free, settings.OUT_OF_REACH, settings.SUM_ROUNDING + zero),
+            most_terms=settings.TERM_GROWTH * central,
+            least_unit=xp.minimum(settings.UNIT_SHARE * least_change, 1.0),
+            floor=steepness * floor,
+            unresolved=None if isinstance(usual.unresolved, float) else unresolved > 0,
+        )
 
-    def units(self, fun: Array, known_terms: Array, hidden_terms: Array) -> Units:
-        xp, terms = self.domain.backend.xp, known_terms + hidden_terms
-        stated = xp.maximum(abs(fun), 1.0)
-        least = settings.UNIT_SHARE * self.least_change + settings.LEAST_UNIT * terms
-        own = xp.minimum(xp.maximum(abs(fun), least), stated)
-        return Units(stated, own, known_terms, terms > settings.CANCELLING * own)
+    def units(self, fun: Array) -> tuple[Array, Array]:
+        """The stated unit of f, and its own."""
+        xp, size = self.domain.backend.xp, abs(fun)
+        return xp.maximum(size, 1.0), xp.maximum(size, self.least_unit)
 
 
 def _modest_move(model: Form, column_sums: Array, to_vertices: Array) -> Array:

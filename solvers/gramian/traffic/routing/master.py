@@ -111,7 +111,7 @@ class Master:
             backend, backend.xp.zeros_like(entries), self._padded(np.full(options, np.inf), n)
         )
         whole = self._padded(np.ones(choices.usual.size), m)
-        return Form(f, cast(Matrix, A), box, Box(backend, whole, whole), backend)
+        return Form(f, cast(Matrix, A), box, Box(backend, whole, whole), backend, bounded=True)
 
     def _detours(self, detours: Sparse, shape: tuple[int, int], direct: bool) -> Matrix:
         listed = detours.tocoo()
