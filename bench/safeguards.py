@@ -103,8 +103,10 @@ SAFEGUARDS = {
     "cautious-fraction": _smooth(
         {"model.step_control.LineSearch.most_fraction": StepControl.most_fraction}
     ),
-    "unsteered-functions": _smooth({"model.step_control.LineSearch.steered": StepControl.steered}),
+    "unsteered-functions": _smooth({"model.step_control.LineSearch.steers": True}),
     # Newton's equations
+    "dual-damping": Safeguard({"ipm.settings.DUAL_DAMPING": 0.0}),
+    "orthogonal-factor": Safeguard({"kkt.orthogonal.affordable": lambda *_: False}),
     "rebalancing": Safeguard({"kkt.settings.REBALANCING": 1.0}),
     "proximity-left-in": Safeguard({"kkt.settings.LEFT_IN": 1e-20}),
     "multiplier-share": Safeguard({"ipm.settings.MULTIPLIER_SHARE": 0.0}),

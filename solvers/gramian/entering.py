@@ -51,7 +51,7 @@ def _needs_phase_one(objective: Objective, model: Form, start: Start | None) -> 
     parts = [part for _, part in objective.summands if isinstance(part, UserObjective)]
     unread = not all(map(is_plain, parts)) and (start is None or start.y is None)
     test = _is_within_rows if unread else _is_defined
-    return not model.backend.to_host(model.backend.compile(test)(model, x))
+    return not model.backend.compile(test)(model, x)
 
 
 def _is_defined(model: Form, x: Array) -> Array:

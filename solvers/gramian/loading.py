@@ -44,7 +44,7 @@ def load(problem: Problem, backend: Backend, order: int = 2) -> Form:
 
     def term(objective: Objective, box: Box, rows: Rows) -> Term:
         if isinstance(objective, Smooth) and plain.is_plain(objective):
-            return plain.read(objective, box, order, rows)
+            return plain.read(objective, box, order, rows, problem.objective.domain(problem.bounds))
         return objective.load(box, order)
 
     return form_of(problem, backend, term)
@@ -69,7 +69,7 @@ def form_of(problem: Problem | Statement, backend: Backend, term: Loader) -> For
     in_doubt = any(isinstance(part, Quadratic) and part.doubtful for _, part in summands)
     place = backend.spread if isinstance(backend, Spreading) else backend.matrix
     f, bounded = sums.total(terms, in_doubt=in_doubt), _is_bounded(*domain)
-    return Form(f, place(problem.A), box, rows, backend, bounded=bounded)
+    return Form(f, place(problem.A), box, rows, backend, tests_flatness=not bounded)
 
 
 def _is_bounded(*sides: Vector) -> bool:

@@ -149,3 +149,12 @@ def test_derivatives_cross_the_host_with_one_warning_where_jax_has_no_gpu(gpu):
 def test_derivatives_cross_the_host_where_jax_has_only_another_gpu(cupy, machine):
     machine.shares_with_jax = True
     assert len(differentiate_twice(get_backend("cupy", cupy.cuda.Device(1)))) == 1
+
+
+def test_two_factors_multiply(gpu):
+    rng = np.random.default_rng(0)
+    first, second = (np.tril(rng.normal(size=(4, 4))) ** 2 + np.eye(4) for _ in range(2))
+    none, rhs = gpu.asarray(np.zeros(4)), rng.normal(size=4)
+    one, other = (gpu.cholesky(gpu.asarray(L @ L.T), none) for L in (first, second))
+    solved = gpu.to_host(one.times(other).solve(gpu.asarray(rhs)))
+    np.testing.assert_allclose(first @ second @ (first @ second).T @ solved, rhs)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,7 +77,7 @@ class Search:
             )
 
         limits = Limits(AUXILIARY_TOL, self.effort.max_iter, self.effort.deadline)
-        run = drive(PrimalDual(), lp, limits, None, observe)
+        run = drive(PrimalDual(), replace(lp, tests_flatness=False), limits, None, observe)
         if run.stop in CUT_SHORT:
             raise CutShort(run.stop)
         return run

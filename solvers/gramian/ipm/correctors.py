@@ -74,7 +74,8 @@ def _weighted(
         )
     )
     chosen = xp.argmax(primal + dual, keepdims=True)
-    weight, primal, dual = (xp.take(each, chosen)[0] for each in (weights, primal, dual))
+    best = xp.take(xp.stack([weights, primal, dual]), chosen, axis=1)
+    weight, primal, dual = (best[k, 0] for k in range(3))
     gained = (primal + dual >= settings.CORRECTOR_GAIN * (base.primal + base.dual)) & (
         xp.minimum(primal, dual) >= settings.CORRECTOR_LOSS * xp.minimum(base.primal, base.dual)
     )

@@ -30,7 +30,7 @@ class FreeNewton:
 
     @classmethod
     def at(cls, work: Work, v: Array, y: Array, level: Level) -> "FreeNewton | None":
-        return None if work.model.bounded else cls(work, v, y, level)
+        return cls(work, v, y, level) if work.model.tests_flatness else None
 
     def __call__(self, z: Array, loose: Array, unit: Array, error: float) -> Steps:
         work, x = self.work, self.v[: self.work.n]

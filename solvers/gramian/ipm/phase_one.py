@@ -28,7 +28,8 @@ class Centre(NamedTuple):
 
 def without_objective(model: Form) -> Form:
     nothing = model.backend.xp.zeros_like(model.box.low)
-    return replace(model, f=LinearTerm(nothing, model.backend.xp.sum(nothing), model.backend))
+    f = LinearTerm(nothing, model.backend.xp.sum(nothing), model.backend)
+    return replace(model, f=f, tests_flatness=False)
 
 
 def centre(model: Form) -> Centre:

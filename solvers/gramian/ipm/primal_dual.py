@@ -100,7 +100,8 @@ class PrimalDual:
         target = control.target(newton, correctors.centring_target(newton, predictor))
 
         # Correct, and refine the direction that is chosen.
-        newton = newton.tilted(state.steering.linear_damping(work, point, target))
+        if control.steers:
+            newton = newton.tilted(state.steering.linear_damping(work, point, target))
         plan = correctors.mehrotra(newton, predictor, target)
         plan = correctors.gondzio(newton, plan, target, self.correctors)
         plan = control.descending(newton, plan, target)
@@ -113,14 +114,14 @@ class PrimalDual:
         x, dx = point.v[:n], direction.v[:n]
         line = Line(backend, f.evaluate, x, dx, state.at, lambda: newton.curvature(direction, Hdx))
         primal, dual, at, damping = control.accept(line, *longest, state.damping)
-        steering = state.steering.counting(work, longest)
+        steering = state.steering.counting(work, longest) if control.steers else state.steering
         point = point.moved(direction, primal, dual)
         point = point._replace(pairs=work.cones.polished(point.pairs))
         steering, point, at, damping = _steered(work, state, (steering, point, at, damping))
 
         products, steps = work.products(point.v, point.y), (primal, dual)
         residuals = Residuals.at(work, point, products, at.gradient)
-        tuning = _reusing(newton, tuning, Hdx)
+        tuning = _reusing(newton, tuning, Hdx) if control.curves else tuning
         return State(point, at, products, residuals, steps, damping, curves_down, steering, tuning)
 
     def report(self, work: Work, state: State) -> Report:
@@ -156,12 +157,15 @@ def _steered(work: Work, before: State, reached: _Reached) -> _Reached:
 
     def act() -> _Reached:
         leads = steering.leads(work, before.point, before.residuals)
-        return backend.cond(
-            steering.must_pay(leads),
-            anew,
-            lambda: (*steering.recentring(work, point, leads), at, damping),
-        )
 
+        def go_on() -> _Reached:
+            return (*steering.recentring(work, point, leads), at, damping) if steers else reached
+
+        return backend.cond(steering.must_pay(leads), anew, go_on) if work.penalised else go_on()
+
+    steers = work.smooth.step_control.steers
+    if not (steers or work.penalised):
+        return reached
     return backend.cond(steering.may_act, act, lambda: reached)
 
 
@@ -178,6 +182,8 @@ def _step_lengths(newton: Linearisation, direction: Variables, Hdx: Array) -> tu
     most = work.smooth.step_control.most_fraction
     fraction = xp.minimum(least + (1 - least) * xp.minimum(primal, dual), most)
     primal, dual = xp.minimum(fraction * primal, 1.0), xp.minimum(fraction * dual, 1.0)
+    if not work.smooth.step_control.curves:
+        return primal, dual
     # Unequal steps leave (primal − dual)·H dx in the dual residual, so they must earn their use.
     both, residual = xp.minimum(primal, dual), newton.residuals.dual[: work.n]
     apart = (1 - dual) * residual + (primal - dual) * Hdx

@@ -116,7 +116,7 @@ def _cold(work: Work, hint: Array, drawn: Array, held: Box | None) -> Variables:
         s = xp.where(xp.any(sides, axis=0), model.A.matvec(x), s)
         exact = xp.concat([exact[:, :n], sides], axis=1)
     point = _pushed(work, xp.concat([x, s]), y, reduced, exact, (margin, dual_margin))
-    penalised = xp.any(penalties != 0)
+    penalised = work.penalised and xp.any(penalties != 0)
     return work.backend.cond(penalised, lambda: priced_out(work, point, 1.0), lambda: point)
 
 

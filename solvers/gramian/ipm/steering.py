@@ -41,6 +41,8 @@ class Steering(NamedTuple):
     """The largest penalty that the multipliers were started at; one at first."""
     unpaid: Array
     """Whether there is a larger one."""
+    short_step: Array
+    """A step below this is short. Zero if there is nothing to steer."""
     short_steps: Array
 
     @classmethod
@@ -48,9 +50,12 @@ class Steering(NamedTuple):
         bounds, xp = work.bounds, work.backend.xp
         distant = 1 + settings.DISTANT_BOUND * xp.max(abs(point.v))
         span = 1 + bounds.mean(xp.minimum(point.w, distant))
-        steered = work.smooth.step_control.steered(xp.where(bounds.hard, 0.0, bounds.present))
+        steered = xp.where(
+            bounds.hard, 0.0, float(work.smooth.step_control.steers) * bounds.present
+        )
         zero = xp.zeros_like(span)
-        return cls(steered, span, point, zero + 1, _unpaid(work, 1.0), zero)
+        short_step = settings.SHORT_STEP * xp.max(steered)
+        return cls(steered, span, point, zero + 1, _unpaid(work, 1.0), short_step, zero)
 
     def linear_damping(self, work: Work, point: Variables, target: Array) -> Array:
         """What is added to the gradient. Far from a bound it just offsets the barrier's push."""
@@ -63,7 +68,7 @@ class Steering(NamedTuple):
     def counting(self, work: Work, steps: tuple[Array, Array]) -> "Steering":
         """Take note of the steps that are possible from a point."""
         xp = work.backend.xp
-        short = (xp.maximum(*steps) < settings.SHORT_STEP) & xp.any(self.steered > 0)
+        short = xp.maximum(*steps) < self.short_step
         return self._replace(short_steps=xp.where(short, self.short_steps + 1, 0.0))
 
     @property

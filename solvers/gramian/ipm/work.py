@@ -22,7 +22,7 @@ from gramian.transforms.lowering import Lowering
 from gramian.transforms.scaling import Scaling, scale
 from gramian.transforms.slopes import Slopes
 from gramian.verify import Products
-from gramian_backend import Array, Backend, tree
+from gramian_backend import Array, Backend, static, tree
 
 
 class Sizes(NamedTuple):
@@ -63,6 +63,8 @@ class Work:
     cones: Cones
     system: KKTSystem
     masks: Masks
+    penalised: bool = static()
+    """False if it is known that no cost is a penalty."""
 
     @classmethod
     def of(cls, model: Form, start: Start | None, *, literal: bool = False) -> "Work":
@@ -73,7 +75,8 @@ class Work:
         lowered, start = lowering.apply(model), start and Start(lowering.primal(start.x))
         scaled, scaling, smooth, cones, masks = prepare(lowered, lowering, start)
         system = analyse(scaled.backend, scaled.A, scaled.f.structure)
-        return cls(scaled, lowering, scaling, smooth, cones, system, masks)
+        penalised = scaled.backend.compiles or not bool(scaled.backend.xp.all(masks.unpenalised))
+        return cls(scaled, lowering, scaling, smooth, cones, system, masks, penalised)
 
     @property
     def bounds(self) -> Bounds:

@@ -122,6 +122,7 @@ class Inquiry(NamedTuple):
             cube = _steepest_ray_lp(model)
             shape = cube.A.shape[0], n + 1
             lp = select(for_ray, padded(cube, shape), padded(lp, shape))
+        lp = replace(lp, tests_flatness=False)
 
         def observe(found: Findings, now: Iterate) -> tuple[Findings, Array]:
             x, y = now.point.x[:n], now.point.y[:m]

@@ -20,5 +20,5 @@ def padded(model: Form, shape: tuple[int, int]) -> Form:
         Box(backend, jnp.pad(box.low, columns), jnp.pad(box.high, columns)),
         Box(backend, low, high),
         backend,
-        bounded=model.bounded,
+        tests_flatness=model.tests_flatness,
     )

@@ -27,7 +27,7 @@ class Form:
     backend: Backend = static()
     mixed_precision: bool = static(default=False)
     """Whether a factor may be in float32, for as long as refinement makes up for it."""
-    bounded: bool = static(default=False)
-    """Whether every variable is known to have a bound. It only spares a test of flat directions."""
+    tests_flatness: bool = static(default=True)
+    """False where every variable has a bound, or where no claim rests on the optimum."""
     edges: int = static(default=0)
     """This many of the last rows are not the user's, but the edges of the objective's domain."""

@@ -98,14 +98,13 @@ class StepControl:
 
     caution: ClassVar[int] = 1
     most_fraction: ClassVar[float] = EXACT_FRACTION
+    curves: ClassVar[bool] = True
+    steers: ClassVar[bool] = True
+    """Whether bounds may be recentred and damped."""
 
     def least_multiplier(self, gentle: Array) -> Array | float:
         """What a cold start adds to each, given a size that would not swamp the gradient."""
         return 1.0
-
-    def steered(self, bounds: Array) -> Array:
-        """Of a mask of bounds, those that may be recentred and damped."""
-        return bounds
 
     def paired(self, xp: Any, primal: Array, dual: Array) -> tuple[Array, Array]:
         """The steps to plan with. Unequal ones would leave (primal − dual)·H dx as a residual."""
@@ -129,6 +128,7 @@ class SeparateSteps(StepControl):
     """For a linear term, whose primal and dual equations do not meet."""
 
     caution: ClassVar[int] = 0
+    curves: ClassVar[bool] = False
 
     def paired(self, xp: Any, primal: Array, dual: Array) -> tuple[Array, Array]:
         return primal, dual
@@ -143,13 +143,11 @@ class LineSearch(StepControl):
 
     caution: ClassVar[int] = 2
     most_fraction: ClassVar[float] = CAUTIOUS_FRACTION
+    steers: ClassVar[bool] = False
+    """Short steps and long drifts may be f's own doing, and its damping mends them."""
 
     def least_multiplier(self, gentle: Array) -> Array | float:
         return gentle
-
-    def steered(self, bounds: Array) -> Array:
-        """None: short steps and long drifts may be f's own doing, and its damping mends them."""
-        return 0 * bounds
 
     def target(self, newton: Newton[Plan], target: Array) -> Array:
         xp = newton.backend.xp

@@ -10,6 +10,7 @@ import numpy as np
 
 from gramian import inputs, memory
 from gramian.errors import InputError
+from gramian.inputs import Vector
 from gramian.model.box import Box
 from gramian.model.domain import Domain
 from gramian.model.form import Rows
@@ -75,8 +76,10 @@ class PlainTerm(SmoothTerm):
         return self.structured or super().lowered()
 
 
-def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
-    """`Objective.load` for a plain function."""
+def read(
+    objective: Smooth, box: Box, order: int, rows: Rows, bounds: tuple[Vector, Vector]
+) -> Term:
+    """`Objective.load` for a plain function. `bounds` is the box, on the host."""
     from gramian.model.analysis.domain import Sides
     from gramian.model.analysis.reading import Reading
     from gramian_backend import autodiff
@@ -84,7 +87,7 @@ def read(objective: Smooth, box: Box, order: int, rows: Rows) -> Term:
     staged, traced = objective.program(partial(autodiff.staged, origin=_origin(objective.f)), box)
     inputs.refuse_tracers(traced.constants)
     f = PlainTerm(box.backend.wrap_traced(traced), None, None, box, box.backend)
-    reading = Reading(staged, traced, box, Sides(*map(box.backend.to_host, (box.low, box.high))))
+    reading = Reading(staged, traced, box, Sides(*bounds))
     with box.backend.active():  # JAX may not have been imported when the caller's context began.
         if order < 2:
             return _with_axes(f, reading, lambda: objective.values_along_axes(box))

@@ -9,7 +9,13 @@ from gramian.model.hessians import Diagonal, Hessian, Structure
 from gramian.model.term import Term
 from gramian.objectives.precision import PrecisionWatch
 from gramian.objectives.separable_values import SeparableValues, check_separable
-from gramian.objectives.user_function import Shape, UserFunction, UserObjective, UserTerm
+from gramian.objectives.user_function import (
+    DIFFERENCE_STEP,
+    Shape,
+    UserFunction,
+    UserObjective,
+    UserTerm,
+)
 from gramian_backend import Array, tree
 
 
@@ -83,6 +89,12 @@ class SeparableTerm(UserTerm):
     def along_axes(self, x: Array, points: Array) -> Array:
         assert self.values is not None
         return self.backend.map(self.values, self.box.inside(points))
+
+    def response(self, x: Array, gradient: Array) -> Array:
+        """One way or the other, since the nudge may cross an edge of the domain."""
+        xp, steps = self.backend.xp, self.difference_steps(x, least=0.0)
+        ahead, behind = (abs(self.evaluate(x + move)[1] - gradient) for move in (steps, -steps))
+        return xp.where(xp.isnan(ahead), behind, ahead) / DIFFERENCE_STEP
 
     def hessian(self, x: Array) -> Hessian:
         x = self.box.inside(x)

@@ -58,6 +58,13 @@ class UserTerm(Opaque):
 
     def magnitudes(self, x: Array, gradient: Array) -> Magnitudes:
         # The terms are hidden in the user's code, but show in how the gradient answers a nudge.
+        xp = self.backend.xp
+        terms = abs(gradient) + self.response(x, gradient)
+        terms = xp.where(xp.isfinite(terms), terms, 0.0)
+        return Magnitudes(terms, response=terms - abs(gradient))
+
+    def response(self, x: Array, gradient: Array) -> Array:
+        """How far each slope would move if x moved by its own size, at the rate of a nudge."""
         backend, xp = self.backend, self.backend.xp
         index = xp.arange(1, x.shape[0] + 1, dtype=xp.float64, device=backend.device)
         signs = xp.stack([xp.cos(GOLDEN_ANGLE * index), xp.sin(GOLDEN_ANGLE * index)])
@@ -69,9 +76,7 @@ class UserTerm(Opaque):
 
         usual = answer(DIFFERENCE_STEP)
         crossed = xp.any(xp.isnan(usual) & ~self.box.fixed)
-        terms = abs(gradient) + backend.cond(crossed, lambda: answer(SHORTEST_STEP), lambda: usual)
-        terms = xp.where(xp.isfinite(terms), terms, 0.0)
-        return Magnitudes(terms, response=terms - abs(gradient))
+        return backend.cond(crossed, lambda: answer(SHORTEST_STEP), lambda: usual)
 
     def clearance(self, x: Array, steps: Array) -> Array:
         """The share of these steps that is small beside the way to the edge of the domain."""

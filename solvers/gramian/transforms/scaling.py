@@ -56,7 +56,7 @@ class Scaling:
             ),
             backend,
             model.mixed_precision,
-            model.bounded,
+            model.tests_flatness,
         )
 
     def primal(self, x: Array) -> Array:

@@ -111,7 +111,9 @@ class Master:
             backend, backend.xp.zeros_like(entries), self._padded(np.full(options, np.inf), n)
         )
         whole = self._padded(np.ones(choices.usual.size), m)
-        return Form(f, cast(Matrix, A), box, Box(backend, whole, whole), backend, bounded=True)
+        return Form(
+            f, cast(Matrix, A), box, Box(backend, whole, whole), backend, tests_flatness=False
+        )
 
     def _detours(self, detours: Sparse, shape: tuple[int, int], direct: bool) -> Matrix:
         listed = detours.tocoo()
