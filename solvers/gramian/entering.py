@@ -10,9 +10,9 @@ from gramian.methods import PrimalDual
 from gramian.model.domain import is_defined
 from gramian.model.form import Form
 from gramian.model.hessians import padded
-from gramian.objectives import Objective
+from gramian.objectives import Objective, Smooth
 from gramian.objectives.plain import is_plain
-from gramian.objectives.user_function import UserObjective, brief
+from gramian.objectives.user_function import brief
 from gramian.outcome import Outcome
 from gramian.recovery import Attempts
 from gramian.result import Status
@@ -48,7 +48,8 @@ def _needs_phase_one(objective: Objective, model: Form, start: Start | None) -> 
         return False
     x = model.box.innermost() if start is None else start.x
     # Beyond a pole f is finite, so a function that was not read is also in doubt beyond a row.
-    parts = [part for _, part in objective.summands if isinstance(part, UserObjective)]
+    # The poles of a separable one are for its bounds to state.
+    parts = [part for _, part in objective.summands if isinstance(part, Smooth)]
     unread = not all(map(is_plain, parts)) and (start is None or start.y is None)
     test = _is_within_rows if unread else _is_defined
     return not model.backend.compile(test)(model, x)

@@ -13,7 +13,7 @@ from gramian.ipm.work import Work
 from gramian.kkt import Precision, analyse, settings
 from gramian.loading import load
 from tests.gpu.models import STRUCTURES, known
-from tests.ipm.test_dependent_rows import planted, sampled
+from tests.ipm import test_dependent_rows as blur
 from tests.kkt import hessians
 from tests.known import (
     CLOSED_FORMS,
@@ -247,8 +247,8 @@ def test_structured_hessians(gpu, monkeypatch, names, shape):
 
 
 def test_a_blur_takes_an_orthogonal_factor(gpu):
-    A = sampled("gaussian", 40, 120)
-    c, x = planted(A, 2)
+    A = blur.sampled("gaussian", 40, 120)
+    c, x = blur.planted(A, 2)
     result = gm.solve(gm.Problem(c, A, A @ x), backend=gpu)
     assert result.success
     assert result.fun == pytest.approx(c @ x, rel=1e-7)
