@@ -14,10 +14,13 @@ from gramian.objectives import Objective, Smooth
 from gramian.objectives.plain import is_plain
 from gramian.objectives.user_function import brief
 from gramian.outcome import Outcome
+from gramian.problem import has_default_bounds
 from gramian.recovery import Attempts
 from gramian.result import Status
 from gramian.transforms.domain import drawn_inside, restricted
 from gramian_backend import Array, clock
+
+UNSTATED = " The bounds are x ≥ 0 by default; pass bounds=None for free variables."
 
 
 def outcome_within_domain(attempts: Attempts, model: Form, start: Start | None) -> Outcome:
@@ -90,7 +93,7 @@ def _without_a_point(attempts: Attempts, model: Form, start: Start | None) -> Ou
             "domain, where its logarithms and roots have positive arguments and its quotients are "
             "convex. It is outside its domain, on the edge, or not finite (NaN or infinite) at x = "
             f"{brief(outcome.iterate.point.x)}, for one. Relax the rows or bounds, or check the "
-            "signs in the objective."
+            f"signs in the objective.{UNSTATED if has_default_bounds(attempts.problem) else ''}"
         )
     iterate = outcome.iterate if outcome.status is Status.INFEASIBLE else None
     return replace(outcome, iterate=iterate, inner_nit=outcome.inner_nit + alone.run.nit)

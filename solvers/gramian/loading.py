@@ -68,8 +68,9 @@ def form_of(problem: Problem | Statement, backend: Backend, term: Loader) -> For
         terms.append(LinearTerm(backend.xp.zeros_like(box.low), offset, backend))
     in_doubt = any(isinstance(part, Quadratic) and part.doubtful for _, part in summands)
     place = backend.spread if isinstance(backend, Spreading) else backend.matrix
-    f, bounded = sums.total(terms, in_doubt=in_doubt), _is_bounded(*domain)
-    return Form(f, place(problem.A), box, rows, backend, tests_flatness=not bounded)
+    f = sums.total(terms, in_doubt=in_doubt)
+    spared = f.known_convex and _is_bounded(*domain)
+    return Form(f, place(problem.A), box, rows, backend, tests_flatness=not spared)
 
 
 def _is_bounded(*sides: Vector) -> bool:

@@ -1,5 +1,6 @@
 """Fits whose columns are nearly dependent are solved, or said to be beyond float64."""
 
+import cvxpy as cp
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ import scipy.optimize
 import scipy.sparse
 
 import gramian as gm
+from gramian.cvxpy import Gramian
 
 NOW, U, YEARS = 1.8e9, np.linspace(0, 1, 61), np.arange(1990.0, 2025)
 READINGS = 20 + 5 * U + np.sin(5 * U) + 0.1 * np.random.default_rng(0).normal(size=U.size)
@@ -65,6 +67,47 @@ def test_so_is_one_that_fits_exactly(form, window):
     result = gm.solve(form(polynomial(NOW + WINDOWS[window] * U, 1)[0], 20 + 5 * U))
     assert result.success
     assert result.x[0] == pytest.approx(5 / WINDOWS[window], rel=1e-6)
+
+
+@pytest.mark.parametrize("bounds", [(0, None), (0, 1e8)])
+def test_so_is_one_whose_bounds_do_not_bind(bounds):
+    V, centred = polynomial(NOW + 3600 * U, 1)
+    falling = gm.Problem(
+        lambda w: jnp.sum((V @ (w * np.array([-1, 1])) - READINGS[::-1]) ** 2), n=2, bounds=bounds
+    )
+    result = gm.solve(falling)
+    assert result.success
+    assert result.fun == pytest.approx(optimum(as_function, centred, READINGS[::-1]), rel=1e-7)
+
+
+def test_counts_over_a_year_of_unix_times_with_a_gradient_alone():
+    counts = np.round(np.exp(1 + U) + np.sin(40 * U))
+
+    def fitted(V):
+        def loss(w):
+            return np.sum(np.exp(V @ w) - counts * (V @ w)), V.T @ (np.exp(V @ w) - counts)
+
+        return gm.minimize(loss, np.zeros(2), jac=True)
+
+    written, centred = map(fitted, polynomial(NOW + 3e7 * U, 1))
+    assert written.success
+    assert written.fun == pytest.approx(centred.fun, rel=1e-8)
+
+
+def test_a_robust_line_through_cvxpy():
+    def fit(times):
+        slope, level = cp.Variable(), cp.Variable()
+        return cp.Problem(cp.Minimize(cp.sum(cp.huber(slope * times + level - READINGS, 0.1))))
+
+    value = fit(NOW + 86400 * U).solve(solver=Gramian())
+    assert value == pytest.approx(fit(U).solve(solver="CLARABEL"), rel=1e-6)
+
+
+def test_a_short_makespan_in_unix_times_is_proved():
+    order = np.eye(3, 4) - np.eye(3, 4, 1)
+    result = gm.linprog([-1, 0, 0, 1], order, [-7, -6, -5], bounds=(NOW, NOW + 1e4))
+    assert result.success
+    assert result.fun == pytest.approx(18, abs=1e-6)
 
 
 @pytest.mark.parametrize("factor", [1e-12, 1])

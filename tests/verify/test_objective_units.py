@@ -16,6 +16,10 @@ OBJECTIVES = {
     "costs whose optimum is zero": (lambda k: k * np.array([0.0, 2, 3]), [1, 0, 0]),
     "costs beside a penalty": (lambda k: k * np.array([1.0, 2, 1e9]), [1, 0, 0]),
     "quadratic": (lambda k: gm.Quadratic(k * np.diag(WEIGHTS)), np.array([4, 2, 1]) / 7),
+    "beside a constant": (
+        lambda k: gm.Quadratic(k * np.diag(WEIGHTS), None, 1),
+        np.array([4, 2, 1]) / 7,
+    ),
     "entropy": (lambda k: k * gm.Entropy(np.log(WEIGHTS)), np.array([4, 2, 1]) / 7),
     "norm": (lambda k: k * gm.Norm(np.zeros(3), range(3)), np.full(3, 1 / 3)),
     "function": (lambda k: lambda x: k * jnp.sum((x - TARGET) ** 2), [0.6, 0.4, 0]),

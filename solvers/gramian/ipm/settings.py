@@ -89,6 +89,8 @@ HELD_FRACTION = 0.5
 # A user's function starts this far downhill of a point that may be a kink, and by this share of
 # that to the side, in case there is no slope.
 OFF_KINKS, SIDEWAYS = 1e-7, 0.1
+# A slope of this many times f, and the least slope, is that of a variable in large units.
+STEEP = 1e3
 
 # --- Phase one
 

@@ -135,9 +135,12 @@ def _off_kinks(work: Work, x: Array) -> Array:
     A start is often a round point. There a norm has no Hessian, and the slopes that autodiff picks
     for a `maximum` and an `abs` need not cancel, even where their kinks do.
     """
-    xp, gradient = work.backend.xp, work.smooth.evaluate(x)[1]
+    xp, (value, gradient) = work.backend.xp, work.smooth.evaluate(x)
+    # A variable in large units, such as the slope on Unix times, must not move by a share of one.
+    size = xp.maximum(abs(value), xp.min(xp.where(gradient != 0, abs(gradient), xp.inf)))
+    unit = xp.where(abs(gradient) > settings.STEEP * size, size / abs(gradient), 1.0)
     downhill = settings.SIDEWAYS - gradient / (xp.max(abs(gradient)) + HAIR)
-    move = settings.OFF_KINKS * (abs(x) + 1) * uneven(work.backend, x.shape[0]) * downhill
+    move = settings.OFF_KINKS * (abs(x) + unit) * uneven(work.backend, x.shape[0]) * downhill
     box = work.model.box
     room = xp.minimum(x - box.low, box.high - x) / 2
     return work.inside(box, x + xp.maximum(xp.minimum(move, room), -room), xp.zeros_like(x), x)

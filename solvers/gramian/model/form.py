@@ -28,6 +28,6 @@ class Form:
     mixed_precision: bool = static(default=False)
     """Whether a factor may be in float32, for as long as refinement makes up for it."""
     tests_flatness: bool = static(default=True)
-    """False where every variable has a bound, or where no claim rests on the optimum."""
+    """False if no claim rests on the optimum, or if no variable is free and f hides no terms."""
     edges: int = static(default=0)
     """This many of the last rows are not the user's, but the edges of the objective's domain."""

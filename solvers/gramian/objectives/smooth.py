@@ -1,8 +1,9 @@
 """Any smooth convex function."""
 
 from dataclasses import replace
+from functools import partial
 
-from gramian.model.box import Box
+from gramian.model.box import EPSILON, Box
 from gramian.model.hessians import Hessian, Structure
 from gramian.model.term import HESSIAN_DIFFERENCING, Term
 from gramian.objectives.user_function import (
@@ -12,10 +13,12 @@ from gramian.objectives.user_function import (
     UserObjective,
     UserTerm,
 )
-from gramian_backend import Array, Backend, static, tree
+from gramian_backend import Array, Backend, algebra, static, tree
 
 # f is taken for quadratic if, over this share of x, its gradient is straight to that share.
 LONG_STEP, STRAIGHT = 1e-2, 1e-8
+# A step of this many times the one that balances truncation against rounding is taken again.
+TOO_LONG = 1e3
 
 
 class Smooth(UserObjective):
@@ -98,9 +101,20 @@ class SmoothTerm(UserTerm):
         return self.backend.matrix(xp.where(xp.isfinite(H), H, 0.0))
 
     def _differences(self, x: Array) -> Array:
+        xp, (value, gradient) = self.backend.xp, self.evaluate(x)
+        steps, straight = self._longest_steps(x, gradient)
+        H = self._differenced(x, gradient, steps)
+        # Along a variable in large units, f changes by its own size within a tiny length.
+        lengths = xp.sqrt(abs(value / xp.linalg.diagonal(H)))
+        lengths = xp.where(xp.isnan(lengths), abs(value / gradient), lengths)
+        balanced = xp.sqrt(EPSILON * lengths * (lengths + abs(x))) + 4 * EPSILON * abs(x)
+        steep = (abs(steps) > TOO_LONG * balanced) & (lengths > 0) & ~straight
+        shorter = xp.where(steep, (x + xp.sign(steps) * balanced) - x, steps)
+        again = partial(self._differenced, x, gradient, shorter)
+        return algebra.only_if(self.backend, xp.any(steep), again, H)
+
+    def _differenced(self, x: Array, gradient: Array, steps: Array) -> Array:
         xp = self.backend.xp
-        gradient = self.evaluate(x)[1]
-        steps = self._longest_steps(x, gradient)
         index = xp.arange(x.shape[0], device=self.backend.device)
         changes = self.backend.map(
             lambda j: self.evaluate(xp.where(index == j, x + steps, x))[1] - gradient, index
@@ -109,8 +123,11 @@ class SmoothTerm(UserTerm):
         weighted = steps[:, None] * changes
         return (weighted + weighted.T) / (steps[:, None] ** 2 + steps**2)
 
-    def _longest_steps(self, x: Array, gradient: Array) -> Array:
-        """A quadratic's are long. Short ones would leave its flattest directions to rounding."""
+    def _longest_steps(self, x: Array, gradient: Array) -> tuple[Array, Array]:
+        """And whether f is quadratic, which makes them long.
+
+        Short ones would leave its flattest directions to rounding.
+        """
         xp, short = self.backend.xp, self.difference_steps(x)
         long = self.difference_steps(x, share=LONG_STEP)
         move = long * (2 + xp.sin(xp.cumulative_sum(xp.ones_like(x)) ** 2))
@@ -121,4 +138,5 @@ class SmoothTerm(UserTerm):
             return self.difference_steps(x, share=DIFFERENCE_STEP * self.clearance(x, short))
 
         fitting = self.backend.cond(xp.any(xp.isnan(twice)), beside_an_edge, lambda: short)
-        return xp.where(xp.all(straight | self.box.fixed), long, fitting)
+        straight = xp.all(straight | self.box.fixed)
+        return xp.where(straight, long, fitting), straight

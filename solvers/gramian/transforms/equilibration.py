@@ -31,7 +31,7 @@ NEGLIGIBLE_LOG = 7.0
 # Conjugate gradients stop when no line's mean logarithm is further than this from zero.
 LOG_ACCURACY = 0.02
 MOST_STEPS = 100
-# To move a scale away from that of the passes costs this share of the loss of an entry as far off.
+# To move a scale from the passes' or the user's costs this share of an entry's loss as far off.
 PRIOR = 0.25
 
 
@@ -63,7 +63,9 @@ def equilibrate(
     def better_of_two() -> Scales:
         fit = _Fit(backend, A, masks, anchors)
         unitless = _by_means(backend, A, counts, fit.solution())
-        better = fit.loss(unitless) + fit.price(plain, unitless) < fit.loss(plain)
+        # One huge column throws the passes off, and then the fit is the nearer to the given units.
+        price = xp.minimum(fit.price(plain, unitless), fit.price(masks, unitless))
+        better = fit.loss(unitless) + price < fit.loss(plain)
         return Scales(*(xp.where(better, *pair) for pair in zip(unitless, plain, strict=True)))
 
     uneven = [xp.any((each > 0) & (PLAIN_SPREAD * each < xp.max(each))) for each in plain]

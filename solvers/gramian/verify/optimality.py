@@ -96,7 +96,10 @@ def measure(
         drops = xp.where(xp.isfinite(exact) & ~(columns.rounding & (drops < exact)), exact, drops)
     priced = y * row_terms
     excess = xp.sum(drops) + xp.sum(row_drops) + tangent.slack
-    excess += settings.ROW_ROUNDING * xp.maximum(xp.sqrt(xp.sum(priced**2)) - stated_unit, 0.0)
+    # With multipliers no larger than the costs, that is the rounding of the user's own sides.
+    rounding = xp.maximum(xp.sqrt(xp.sum(priced**2)) - stated_unit, 0.0)
+    modest = xp.max(price_terms) <= settings.MODEST * xp.minimum(columns.steepest, stated_unit)
+    excess += xp.where(modest, settings.VALUE_ROUNDING * rounding, settings.ROW_ROUNDING * rounding)
     excess += settings.VALUE_ROUNDING * xp.sum(xp.where(scales.fixed, 0 * x, sizes.value))
 
     def closely() -> _Close:
@@ -107,9 +110,12 @@ def measure(
         own_gap = units.share(xp, abs(excess), settings.SUM_ROUNDING)
         found = xp.nan * fun if decrement is None else decrement
         if newton is not None:
-            loose = (scales.free | columns.unbounded) & ~scales.fixed
-            slope = Slope(z, loose, shown + price_terms)
-            found = hidden_decrease(model, x, slope, units, newton, needed=own_gap <= tol)
+            loose = (scales.free | columns.unbounded | columns.rounding) & ~scales.fixed
+            slope, excused = Slope(z, loose, shown + price_terms), xp.where(loose, abs(z * x), 0.0)
+            # Within bounds, that is only if a z that passes for rounding could matter.
+            in_doubt = xp.any(scales.free) | (xp.sum(excused) > tol * units.own)
+            needed = in_doubt & (own_gap <= tol)
+            found = hidden_decrease(model, x, slope, units, newton, needed=needed)
         hidden = xp.where(xp.isnan(found), columns.waived, found)
         error = units.share(xp, complementarity, EPSILON) + xp.minimum(hidden / units.own, 1.0)
         return _Close(own_gap + hidden / units.own, error, hidden, found)
@@ -146,6 +152,7 @@ class _Columns(NamedTuple):
     """Where zⱼ is only rounding error."""
     dual_residuals: Array
     """|zⱼ| beside its size, where it has to be taken for zero and is more than rounding."""
+    steepest: Array
     waived: Array
     """The drops that are left out, for a Newton step to measure in their place."""
 
@@ -177,7 +184,8 @@ def _columns(
     noise = scales.reachable if checked else settings.SUM_ROUNDING
     rounding = amounts <= noise * (floor + terms + price_terms)
     # Huge multipliers that cancel must not widen the tolerance.
-    size = floor + slopes + xp.minimum(price_terms, xp.max(slopes)) + sizes.scale
+    steepest = xp.max(slopes)
+    size = floor + slopes + xp.minimum(price_terms, steepest) + sizes.scale
 
     # Where the gradient itself has cancelled to its last digits, no x can do better, and nothing is
     # charged. Its terms count only up to their usual size: x may have run away and inflated them.
@@ -192,4 +200,4 @@ def _columns(
     unbounded = xp.isinf(drops)
     drops = xp.where(unbounded | rounding, xp.minimum(drops, charge), drops)
     dual_residuals = xp.where(unbounded & ~rounding, amounts / size, 0.0)
-    return _Columns(drops, unbounded, rounding, dual_residuals, xp.sum(waived))
+    return _Columns(drops, unbounded, rounding, dual_residuals, steepest, xp.sum(waived))

@@ -43,6 +43,8 @@ class Scales(NamedTuple):
     """The share of its terms at which a reduced cost is rounding, if a Newton step is to follow."""
     most_terms: Array
     """The most that the terms of a slope count for."""
+    constant: Array | None
+    """A polynomial's value nearest to the origin, which says nothing of its units."""
     least_unit: Array
     floor: Array
     """The least size against which each reduced cost is judged."""
@@ -87,6 +89,7 @@ class Scales(NamedTuple):
             box.free,
             reachable=xp.where(box.free, settings.OUT_OF_REACH, settings.SUM_ROUNDING + zero),
             most_terms=settings.TERM_GROWTH * central,
+            constant=model.f.evaluate(box.clip(zero))[0] if model.f.degree else None,
             least_unit=xp.minimum(settings.UNIT_SHARE * least_change, 1.0),
             floor=steepness * floor,
             unresolved=None if isinstance(usual.unresolved, float) else unresolved > 0,
@@ -95,7 +98,10 @@ class Scales(NamedTuple):
     def units(self, fun: Array) -> tuple[Array, Array]:
         """The stated unit of f, and its own."""
         xp, size = self.domain.backend.xp, abs(fun)
-        return xp.maximum(size, 1.0), xp.maximum(size, self.least_unit)
+        own = size
+        if self.constant is not None:
+            own = xp.minimum(size, settings.BESIDE_CONSTANT * abs(fun - self.constant))
+        return xp.maximum(size, 1.0), xp.maximum(own, self.least_unit)
 
 
 def _modest_move(model: Form, column_sums: Array, to_vertices: Array) -> Array:

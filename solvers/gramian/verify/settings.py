@@ -10,11 +10,15 @@ SUM_ROUNDING = 64 * EPSILON
 # errors add up as independent ones do.
 VALUE_ROUNDING = EPSILON / 100
 ROW_ROUNDING = EPSILON / 4
+# While no (|A|ᵀ|y|)ⱼ is above this many times the largest cost, and f, the rows count as f does.
+MODEST = 1e2
 
 # --- The objective's own unit
 
 # It is |f|; or where f all but vanishes, this share of its least change in a modest move.
 UNIT_SHARE = 1e-3
+# A constant in f counts up to this many times the rest.
+BESIDE_CONSTANT = 10.0
 # To round x alone raises f by about ε² of its terms, which must be well within tol of this share.
 LEAST_UNIT = 1e-21
 
