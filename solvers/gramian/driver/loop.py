@@ -242,7 +242,11 @@ def begin(
     """The start and its verification, as one program."""
     state, scales = method.init(model, work, start), verify.Scales.of(model)
     watch = None if stated is None else Watch.of(model, stated, tol)
-    watch, assessment = assess(model, method.report(work, state), tol, scales, watch)
+    report = method.report(work, state)
+    if report.newton is not None:
+        # A step follows in any case, so the test of flat directions is compiled only with that.
+        report = report._replace(newton=None, pending=report.merit >= 0)
+    watch, assessment = assess(model, report, tol, scales, watch)
     return (state, scales, watch), assessment
 
 

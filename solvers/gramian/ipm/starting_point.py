@@ -143,7 +143,19 @@ def _off_kinks(work: Work, x: Array) -> Array:
     move = settings.OFF_KINKS * (abs(x) + unit) * uneven(work.backend, x.shape[0]) * downhill
     box = work.model.box
     room = xp.minimum(x - box.low, box.high - x) / 2
-    return work.inside(box, x + xp.maximum(xp.minimum(move, room), -room), xp.zeros_like(x), x)
+    move = xp.maximum(xp.minimum(move, room), -room)
+
+    def slope(share: Array) -> Array:
+        return xp.max(abs(work.smooth.evaluate(work.settled(x + share * move))[1]))
+
+    def is_stationary() -> Array:
+        """Beside a true minimum the slope grows from zero. Beside a tie it jumps."""
+        slopes = work.backend.map(slope, work.backend.asarray([0.5, 1.0]))
+        return 4 * slopes[0] <= 3 * slopes[1]
+
+    level = xp.all(gradient == 0)
+    stays = work.backend.cond(level, is_stationary, lambda: level)
+    return work.inside(box, xp.where(stays, x, x + move), xp.zeros_like(x), x)
 
 
 def _cancelling(work: Work, hint: Array) -> Array:
