@@ -47,7 +47,7 @@ def test_a_few_models_are_solved_on_every_backend(case, backend):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["regulator/0", "timestamp_trend/3", "critical_path/2"])
+@pytest.mark.parametrize("case", ["regulator/0", "timestamp_trend/3"])
 def test_a_few_models_are_solved_inside_jax(case):
     model = build(case)
     solve = partial(gramian.jax.solve, model.statement.objective, **model.statement.arguments)

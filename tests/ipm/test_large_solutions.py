@@ -6,6 +6,7 @@ import scipy.sparse
 
 import gramian as gm
 from tests.ipm.hard_scales import assignment, assignment_rows, dynamics, regulator
+from tests.jax.programs import hasty_jit
 from tests.known import INF, Known, assert_solves, planted
 
 ALONE = {"presolve": False}
@@ -167,7 +168,7 @@ def test_inside_a_trace_with_no_presolve_and_no_second_run():
     costs, most = np.eye(64)[15], np.repeat([INF, 3], [16, 48])
     cases.append((costs, A, b, most, 1 + 99 * 4.0**16))
     with jax.enable_x64(True):
-        compiled = jax.jit(solve)
+        compiled = hasty_jit(solve)
         for *data, value in cases:
             found = compiled(*data)
             assert (found.status, found.fun) == (0, pytest.approx(value, rel=1e-7))

@@ -11,6 +11,7 @@ from scipy.optimize import LinearConstraint
 
 import gramian as gm
 import gramian.jax
+from tests.jax.programs import hasty_jit
 from tests.known import assert_proves_infeasible
 
 RNG = np.random.default_rng(0)
@@ -180,7 +181,7 @@ def test_a_conflict_among_the_rows_is_not_blamed_on_the_domain():
 
 @pytest.mark.slow
 def test_a_domain_that_depends_on_a_tracer():
-    @jax.jit
+    @hasty_jit
     def solve(tilt, b):
         def walled(x):
             return wedge(x, tilt) + 0 * jnp.sqrt(100 - x[0] - x[1])

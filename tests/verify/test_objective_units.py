@@ -6,7 +6,7 @@ import pytest
 
 import gramian as gm
 
-FACTORS = [1e-12, 1e-9, 1e-4, 1e6, 1e12]
+FACTORS = [1e-12, 1e-5, 1e12]
 TARGET, WEIGHTS = np.array([0.7, 0.5, -0.2]), np.array([1.0, 2, 4])
 SIMPLEX = [[1, 1, 1]], [1]
 

@@ -75,7 +75,8 @@ class Work:
         lowered, start = lowering.apply(model), start and Start(lowering.primal(start.x))
         scaled, scaling, smooth, cones, masks = prepare(lowered, lowering, start)
         system = analyse(scaled.backend, scaled.A, scaled.f.structure)
-        penalised = scaled.backend.compiles or not bool(scaled.backend.xp.all(masks.unpenalised))
+        penalties = scaled.backend.indices(scaling.penalties != 0)
+        penalised = penalties is None or penalties.shape[0] > 0
         return cls(scaled, lowering, scaling, smooth, cones, system, masks, penalised)
 
     @property

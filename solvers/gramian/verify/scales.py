@@ -67,6 +67,8 @@ class Scales(NamedTuple):
         least, most = xp.min(xp.where(slopes > 0, slopes, xp.inf)), xp.max(slopes)
         # One, unless all the slopes lie on one side of it.
         steepness = xp.where(xp.isfinite(least), xp.minimum(xp.maximum(least, 1.0), most), 1.0)
+        if model.f.degree is None:  # It may be far steeper there than near its optimum.
+            steepness = xp.minimum(steepness, 1.0)
 
         def share(size: Array, whole: Array | float = steepness) -> Array:
             return xp.where((size > 0) & (size < whole), size / whole, 1.0)
