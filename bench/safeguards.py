@@ -64,11 +64,9 @@ SAFEGUARDS = {
     "paying-penalties": Safeguard({"ipm.settings.RUNNING_OFF": math.inf}),
     "penalties": Safeguard({"transforms.penalties.GAP": math.inf}),
     "linear-damping": Safeguard({"ipm.steering.Steering.linear_damping": lambda *_: 0.0}),
-    "one-sided-damping": Safeguard({"ipm.settings.ONE_SIDED": HUGE}),
     "short-predictor": Safeguard({"ipm.settings.SHORT_PREDICTOR": 0.0}),
     "least-centring": Safeguard({"ipm.settings.LEAST_CENTRING": 0.0}),
     "centrality-correctors": Safeguard({"ipm.correctors.gondzio": lambda _, plan, *rest: plan}),
-    "corrector-loss": Safeguard({"ipm.settings.CORRECTOR_LOSS": 0.0}),
     "unequal-steps": Safeguard(
         {
             "ipm.primal_dual._step_lengths": _step_lengths_by(

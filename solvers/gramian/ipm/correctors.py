@@ -76,9 +76,7 @@ def _weighted(
     chosen = xp.argmax(primal + dual, keepdims=True)
     best = xp.take(xp.stack([weights, primal, dual]), chosen, axis=1)
     weight, primal, dual = (best[k, 0] for k in range(3))
-    gained = (primal + dual >= settings.CORRECTOR_GAIN * (base.primal + base.dual)) & (
-        xp.minimum(primal, dual) >= settings.CORRECTOR_LOSS * xp.minimum(base.primal, base.dual)
-    )
+    gained = primal + dual >= settings.CORRECTOR_GAIN * (base.primal + base.dual)
     # A weight of zero, not a branch: that would be one more wait for the device.
     weight = xp.where(gained, weight, 0.0)
     primal, dual = xp.where(gained, primal, base.primal), xp.where(gained, dual, base.dual)

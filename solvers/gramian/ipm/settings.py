@@ -21,8 +21,8 @@ TRIAL_STEP_FACTOR, TRIAL_STEP_OFFSET = 1.5, 0.1
 CENTRALITY_BAND = 10.0
 # It is tried at this many multiples of WEIGHT_STEP.
 WEIGHTS, WEIGHT_STEP = 3, 0.5
-# It is kept if it lengthens the two steps by this factor, and leaves this share of the shorter.
-CORRECTOR_GAIN, CORRECTOR_LOSS = 1.01, 0.9
+# It is kept if it lengthens the two steps by this factor.
+CORRECTOR_GAIN = 1.01
 # No more are tried once both steps are this long. A curved cone converges fast only from very near
 # the central path, so with one the correctors go on for longer.
 LONG_STEP, LONG_CURVED_STEP = 0.9, 0.99
@@ -139,5 +139,3 @@ LEAP, FOLLOWING = 1e5, 1e3
 RUNNING_OFF = 100.0
 # A variable that is free to drift settles at this many typical slacks from its bound.
 DAMPING_DISTANCE = 10.0
-# Damping cancels between two bounds, unless one is this many times as far and stands for none.
-ONE_SIDED = 100.0

@@ -62,8 +62,7 @@ class Steering(NamedTuple):
         xp = work.backend.xp
         nearest = xp.min(xp.where(self.steered > 0, point.w, xp.inf), axis=0)
         reach = xp.maximum(nearest, settings.DAMPING_DISTANCE * self.span)
-        sides = xp.where(point.w <= settings.ONE_SIDED * reach, self.steered, 0.0)
-        return net(sides) * target / reach
+        return net(self.steered) * target / reach
 
     def counting(self, work: Work, steps: tuple[Array, Array]) -> "Steering":
         """Take note of the steps that are possible from a point."""

@@ -109,7 +109,7 @@ class SmoothTerm(UserTerm):
         lengths = xp.where(xp.isnan(lengths), abs(value / gradient), lengths)
         balanced = xp.sqrt(EPSILON * lengths * (lengths + abs(x))) + 4 * EPSILON * abs(x)
         steep = (abs(steps) > TOO_LONG * balanced) & (lengths > 0) & ~straight
-        shorter = xp.where(steep, (x + xp.sign(steps) * balanced) - x, steps)
+        shorter = xp.where(steep, (x + xp.where(steps > 0, balanced, -balanced)) - x, steps)
         again = partial(self._differenced, x, gradient, shorter)
         return algebra.only_if(self.backend, xp.any(steep), again, H)
 
