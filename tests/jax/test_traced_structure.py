@@ -25,7 +25,6 @@ OBJECTIVES = {
 
 
 @pytest.mark.slow
-@pytest.mark.first_tier("rows")
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_derivative_in_a_functions_matrix_takes_no_large_factor(name):
     def loss(B):
