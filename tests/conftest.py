@@ -6,6 +6,7 @@ which spends seconds compiling. `first_tier` makes an exception to either rule. 
 """
 
 import gc
+import math
 import os
 from pathlib import Path
 
@@ -19,6 +20,8 @@ BACKENDS = ("numpy", "jax", "strict", "cupy")
 
 # The workers keep every core busy, so splitting a program among XLA's threads only adds work.
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
+# Each case on JAX compiles for seconds, so the slow tier takes no more than this many of one test.
+JAX_CASES = 3
 # Workers, their child processes and later runs share what any of them has compiled.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
@@ -56,22 +59,41 @@ def pytest_collection_finish():
 def pytest_collection_modifyitems(config, items):
     tier, named = config.getoption("--tier"), config.args_source is config.ArgsSource.ARGS
     if tier == "slow" or (tier == "first" and not named):
-        config.hook.pytest_deselected(items=[item for item in items if _tier(item) != tier])
-        items[:] = [item for item in items if _tier(item) == tier]
+        kept = [item for item in items if _tier(item) == tier]
+        if tier == "slow" and not config.getoption("--backend"):
+            kept = _affordable(kept)
+        chosen = set(kept)
+        config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
+        items[:] = kept
     # Begun last, a long test would leave the other processes idle.
     items.sort(key=lambda item: item.get_closest_marker("long") is None)
 
 
 def _tier(item):
-    case = getattr(item, "callspec", None)
+    slow = _is_marked(item, "slow") or (_on_jax(item) and not item.config.getoption("--backend"))
+    return "slow" if slow and not _is_marked(item, "first_tier") else "first"
 
-    def is_marked(name):
-        marks = item.iter_markers(name)
-        return any(not mark.args or any(word in case.id for word in mark.args) for mark in marks)
 
-    on_jax = case is not None and case.params.get("backend") == "jax"
-    slow = is_marked("slow") or (on_jax and not item.config.getoption("--backend"))
-    return "slow" if slow and not is_marked("first_tier") else "first"
+def _affordable(items):
+    """Without the exhaustive cases, and with an even sample of each test's cases on JAX."""
+    items, on_jax = [item for item in items if not _is_marked(item, "exhaustive")], {}
+    for item in filter(_on_jax, items):
+        on_jax.setdefault((item.path, item.originalname), []).append(item)
+    sample = {
+        item for cases in on_jax.values() for item in cases[:: math.ceil(len(cases) / JAX_CASES)]
+    }
+    return [item for item in items if item in sample or not _on_jax(item)]
+
+
+def _on_jax(item):
+    return hasattr(item, "callspec") and item.callspec.params.get("backend") == "jax"
+
+
+def _is_marked(item, name):
+    marks = item.iter_markers(name)
+    return any(
+        not mark.args or any(word in item.callspec.id for word in mark.args) for mark in marks
+    )
 
 
 def pytest_generate_tests(metafunc):

@@ -25,6 +25,7 @@ OBJECTIVES = {
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive("blocks", "a sum")
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_derivative_in_a_functions_matrix_takes_no_large_factor(name):
     def loss(B):

@@ -19,6 +19,7 @@ from tests.traffic.roads import assert_conserves, assert_equilibrium, quirky, ri
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["SiouxFalls", "Anaheim"])
 @pytest.mark.long
+@pytest.mark.exhaustive("Anaheim")
 def test_public_networks(data, name):
     network = read(*files(name))
     result = assign(network, "feijoo-meyer", gap=1e-4)
