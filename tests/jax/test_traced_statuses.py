@@ -8,7 +8,8 @@ import pytest
 import gramian as gm
 import gramian.jax
 from gramian.jax import Status, sensitivity, verdict
-from gramian.jax.control import in_turn_on_a_cpu, only_if
+from gramian.jax.control import in_turn_on_a_cpu
+from gramian_backend import algebra, get_backend
 from tests.jax.programs import (
     QP,
     M,
@@ -144,7 +145,10 @@ def test_a_batch_skips_what_no_member_needs():
     calls = []
 
     def guarded(needed):
-        return only_if(needed, lambda: (jax.debug.callback(lambda: calls.append(1)), 1.0)[1], 0.0)
+        def compute():
+            return (jax.debug.callback(lambda: calls.append(1)), 1.0)[1]
+
+        return algebra.only_if(get_backend("jax"), needed, compute, 0.0)
 
     for needed, count in (([False, False], 0), ([False, True], 1)):
         np.testing.assert_array_equal(jax.vmap(guarded)(jnp.array(needed)), needed)

@@ -17,12 +17,11 @@ from gramian.diagnose.search import AUXILIARY_TOL
 from gramian.driver import Clues, Iterate
 from gramian.driver.monitor import first
 from gramian.driver.traced import Alarms, Loop, select
-from gramian.jax.control import only_if
 from gramian.jax.padding import padded
 from gramian.methods import PrimalDual
 from gramian.model.box import Box
 from gramian.model.form import Form
-from gramian_backend import Array
+from gramian_backend import Array, algebra
 from gramian_backend.jax_import import jax, jnp
 
 METHOD = PrimalDual()
@@ -108,7 +107,8 @@ class Inquiry(NamedTuple):
             budget = jnp.where(stage == Stage.NONE, 0, jnp.minimum(most, self.max_iter))
             return done.at[stage].set(True), self._solve(stage, found, budget)
 
-        carry = jnp.zeros(len(Stage), bool), only_if(alarms.conflict | alarms.ray, at_hand, found)
+        offered = algebra.only_if(self.model.backend, alarms.conflict | alarms.ray, at_hand, found)
+        carry = jnp.zeros(len(Stage), bool), offered
         return jax.lax.while_loop(lambda now: following(*now) != Stage.NONE, solve, carry)[1]
 
     def _solve(self, stage: Array, found: Findings, budget: Array) -> Findings:

@@ -29,14 +29,6 @@ def require_one_device(tree: Any) -> None:
         )
 
 
-def only_if(needed: Array, compute: Callable[[], T], otherwise: T) -> T:
-    """A `cond` that a batch skips when no member needs it, where `vmap` would run both sides."""
-    once = jax.lax.while_loop(
-        lambda now: now[0], lambda _: (jnp.array(False), compute()), (needed, otherwise)
-    )
-    return once[1]
-
-
 def in_turn_on_a_cpu(function: Callable[..., T]) -> Callable[..., T]:
     """The function, with a rule for `vmap` by which a CPU takes one member after another.
 

@@ -13,7 +13,7 @@ from gramian.driver.watch import Watch
 from gramian.ipm import phase_one
 from gramian.ipm.primal_dual import State
 from gramian.jax.certificates import METHOD, Findings, Inquiry
-from gramian.jax.control import only_if, usual_promotion
+from gramian.jax.control import usual_promotion
 from gramian.jax.face import Face, closing, in_doubt
 from gramian.jax.solution import Solution, Status
 from gramian.jax.statement import is_valid
@@ -23,7 +23,7 @@ from gramian.model.form import Form
 from gramian.model.hessians import Diagonal
 from gramian.objectives.quadratic import QuadraticTerm
 from gramian.transforms.lowering import Lowering
-from gramian_backend import Array
+from gramian_backend import Array, algebra
 from gramian_backend.jax_import import jax, jnp
 
 
@@ -171,4 +171,4 @@ def _is_indefinite(model: Form, f: QuadraticTerm, best: Verified) -> Array:
         return lacks(jnp.minimum(shift, convexity.ROUNDING * largest + HAIR))
 
     doubtful = lacks(convexity.NEGLIGIBLE * abs(own) + HAIR)
-    return only_if(doubtful, beyond_rounding, jnp.array(False))
+    return algebra.only_if(backend, doubtful, beyond_rounding, jnp.array(False))
